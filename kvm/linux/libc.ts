@@ -1,0 +1,34 @@
+// The few libc calls that Lopside needs. Each thread that imports this file gets its own errno view.
+
+const { symbols } = Deno.dlopen("libc.so.6", {
+  // open, ioctl and prctl are variadic; both ABIs pass integer arguments the same either way.
+  open: { parameters: ["buffer", "i32"], result: "i32" },
+  close: { parameters: ["i32"], result: "i32" },
+  ioctlValue: { name: "ioctl", parameters: ["i32", "u64", "u64"], result: "i32" },
+  ioctlBuffer: { name: "ioctl", parameters: ["i32", "u64", "buffer"], result: "i32" },
+  mmap: { parameters: ["pointer", "usize", "i32", "i32", "i32", "i64"], result: "pointer" },
+  munmap: { parameters: ["buffer", "usize"], result: "i32" },
+  sched_getaffinity: { parameters: ["i32", "usize", "buffer"], result: "i32" },
+  sched_setaffinity: { parameters: ["i32", "usize", "buffer"], result: "i32" },
+  getpagesize: { parameters: [], result: "i32" },
+  gettid: { parameters: [], result: "i32" },
+  tgkill: { parameters: ["i32", "i32", "i32"], result: "i32" },
+  signal: { parameters: ["i32", "pointer"], result: "pointer" },
+  prctl: { parameters: ["i32", "buffer"], result: "i32" },
+  getpidAddress: { name: "getpid", type: "pointer" },
+  __errno_location: { parameters: [], result: "pointer" },
+});
+
+export const libc = symbols;
+
+// Read through a view: a second FFI call to fetch errno could itself change it.
+const errno = new Int32Array(Deno.UnsafePointerView.getArrayBuffer(libc.__errno_location()!, 4));
+
+/** Turns libc's -1 into the negated errno. Call it straight after the libc call. */
+export function orErrno(result: number): number {
+  return result < 0 ? -errno[0] : result;
+}
+
+export function cString(text: string): Uint8Array<ArrayBuffer> {
+  return new TextEncoder().encode(`${text}\0`);
+}

@@ -1,0 +1,21 @@
+// Naming vCPU threads, and getting them out of KVM_RUN.
+import { cString, libc } from "./libc.ts";
+
+const PR_SET_NAME = 15;
+
+// A real-time signal that neither glibc nor Deno uses.
+const SIGKICK = 40;
+
+/** Names the calling thread for ps and taskset, and returns the id to {@link kick} it by. */
+export function becomeVcpuThread(name: string): number {
+  libc.prctl(PR_SET_NAME, cString(name));
+  // KVM_RUN ends for any signal that has a handler. getpid is a handler that does nothing, and is
+  // safe at any moment, which a JavaScript callback is not.
+  libc.signal(SIGKICK, libc.getpidAddress);
+  return libc.gettid();
+}
+
+/** Makes the thread's KVM_RUN, if it is in one, return EINTR. */
+export function kick(thread: number): void {
+  libc.tgkill(Deno.pid, thread, SIGKICK);
+}
