@@ -1,0 +1,220 @@
+// Stage 1 translation with 4 KiB pages, behind a software TLB.
+
+import type { Memory, Slot } from "../memory.ts";
+import type { Core } from "./core.ts";
+import type { Domain } from "./domain.ts";
+import { bit, bits } from "./instruction.ts";
+import { FSC, MAIR_EL1, SCTLR, TCR_EL1, TTBR0_EL1, TTBR1_EL1 } from "./system_registers.ts";
+import { shiftRight, Word, ZERO } from "./word.ts";
+
+export const PAGE_SIZE = 4096;
+export const PAGE_OFFSET = PAGE_SIZE - 1;
+
+// Kinds of access. Shifted left by an exception level, each is a bit of `Page.rights`.
+export const READ = 0b000001;
+export const WRITE = 0b000100;
+export const FETCH = 0b010000;
+const ALL_RIGHTS = 0b111111;
+
+/** The translation of one page. */
+export interface Page {
+  /** The halves of the virtual address. */
+  readonly lo: number;
+  readonly hi: number;
+  readonly physical: number;
+  /** Undefined where the monitor has put no memory. */
+  readonly ram: DataView | undefined;
+  readonly rights: number;
+  /** Its byte of MAIR_EL1. */
+  readonly attributes: number;
+  readonly shareability: number;
+}
+
+/** A fault status code, for ESR_EL1 or PAR_EL1. */
+type Fault = number;
+
+/** The lower or upper half of the address space, as TCR_EL1 and a TTBR describe it. */
+interface Region {
+  table: number;
+  addressBits: number;
+  disabled: boolean;
+  ignoresTopByte: boolean;
+}
+
+const TLB_ENTRIES = 4096;
+const NO_PAGE: Page = {
+  lo: 0,
+  hi: 0,
+  physical: 2 ** 48,
+  ram: undefined,
+  rights: 0,
+  attributes: 0,
+  shareability: 0,
+};
+
+/** The size of a physical address for each value of TCR_EL1.IPS. */
+const PHYSICAL_BITS = [32, 36, 40, 42, 44, 48, 48, 48];
+const OUTER_SHAREABLE = 0b10;
+
+export function isDevice(page: Page): boolean {
+  return page.attributes >> 4 === 0;
+}
+
+/** Whether this CPU can run with these controls: little-endian, and 4 KiB pages if any. */
+export function canTranslate(sctlr: number, tcr: number): boolean {
+  if (sctlr & (SCTLR.EE | SCTLR.E0E)) return false;
+  const lowerIsLarge = !bit(tcr, 7) && bit(tcr, 15) !== bit(tcr, 14); // EPD0, TG0
+  const upperIsLarge = !bit(tcr, 23) && bit(tcr, 30); // EPD1, TG1
+  return !(sctlr & SCTLR.M && (lowerIsLarge || upperIsLarge));
+}
+
+export class Mmu {
+  readonly #core: Core;
+  readonly #memory: Memory;
+  readonly #domain: Domain;
+
+  readonly #tlb: Page[] = new Array(TLB_ENTRIES);
+  /** What the TLB's contents assume. */
+  #slots: readonly Slot[] = [];
+  #invalidations = 0;
+
+  #regions: Region[] = [];
+  #physicalLimit = 0;
+  readonly #mair = new Word();
+
+  constructor(core: Core, memory: Memory, domain: Domain) {
+    this.#core = core;
+    this.#memory = memory;
+    this.#domain = domain;
+  }
+
+  /** Takes up new values of the translation registers. */
+  reconfigure(): void {
+    const core = this.#core;
+    const tcr = Word.of(core.read(TCR_EL1));
+    this.#regions = [TTBR0_EL1, TTBR1_EL1].map((ttbr, half) => ({
+      table: Number(core.read(ttbr) & 0xffff_ffff_fff0n),
+      addressBits: Math.min(Math.max(64 - (tcr.lo >> 16 * half & 63), 25), 48), // TnSZ
+      disabled: bit(tcr.lo, 7 + 16 * half), // EPDn
+      ignoresTopByte: bit(tcr.hi, 5 + half), // TBIn
+    }));
+    this.#physicalLimit = 2 ** PHYSICAL_BITS[tcr.hi & 7];
+    this.#mair.setBig(core.read(MAIR_EL1));
+    this.#flush();
+  }
+
+  /** Every form of TLBI drops everything on every core, which the architecture allows. */
+  invalidateEverywhere(): void {
+    this.#domain.invalidations++;
+    this.#flush();
+  }
+
+  /** Catches up with what other cores and the monitor did since this core's last turn. */
+  refresh(): void {
+    const invalidated = this.#invalidations !== this.#domain.invalidations;
+    if (invalidated || this.#slots !== this.#memory.slots) this.#flush();
+  }
+
+  #flush(): void {
+    this.#tlb.fill(NO_PAGE);
+    this.#slots = this.#memory.slots;
+    this.#invalidations = this.#domain.invalidations;
+  }
+
+  /** The page of `address`, if the TLB has it with this right. */
+  cached(address: Word, right: number): Page | undefined {
+    const page = this.#tlb[address.lo >>> 12 & TLB_ENTRIES - 1];
+    const hit = page.lo === (address.lo & ~PAGE_OFFSET) && page.hi === address.hi;
+    return hit && page.rights & right ? page : undefined;
+  }
+
+  translate(address: Word, right: number): Page | Fault {
+    const page = this.cached(address, right) ?? this.walk(address, right);
+    if (typeof page !== "number") this.#tlb[address.lo >>> 12 & TLB_ENTRIES - 1] = page;
+    return page;
+  }
+
+  /** Replaces the top byte of `address` by copies of bit 55, where TCR_EL1 says that it is a tag. */
+  removeTag(address: Word): Word {
+    if (this.#regionOf(address).ignoresTopByte) address.hi = address.hi << 8 >> 8;
+    return address;
+  }
+
+  #regionOf(address: Word): Region {
+    return this.#regions[bits(address.hi, 23, 23)];
+  }
+
+  /** Translates from the tables in memory, bypassing the TLB. */
+  walk(address: Word, right: number): Page | Fault {
+    const virtual = this.removeTag(new Word().copy(address));
+    if (!(this.#core.sctlr & SCTLR.M)) {
+      if (virtual.hi >>> 16) return FSC.ADDRSZ;
+      return this.#page(address, outputAddress(virtual), ALL_RIGHTS, 0, OUTER_SHAREABLE);
+    }
+
+    const region = this.#regionOf(virtual);
+    const sign = virtual.hi << 8 >> 31;
+    const distance = new Word().set(virtual.lo ^ sign, virtual.hi ^ sign).toNumber();
+    if (region.disabled || distance >= 2 ** region.addressBits) return FSC.FAULT;
+    if (region.table >= this.#physicalLimit) return FSC.ADDRSZ;
+
+    let table = region.table;
+    let offset = outputAddress(virtual) % 2 ** region.addressBits;
+    let restrictions = 0;
+    for (let level = 4 - Math.ceil((region.addressBits - 12) / 9);; level++) {
+      const span = PAGE_SIZE * (1 << 9 * (3 - level));
+      const index = Math.floor(offset / span);
+      offset -= index * span;
+      const entry = this.#memory.view(table + 8 * index, 8);
+      if (!entry) return FSC.SEA_TTW + level;
+      const descriptor = new Word().set(entry.getInt32(0, true), entry.getInt32(4, true));
+      const isBlock = !bit(descriptor.lo, 1);
+      if (!bit(descriptor.lo, 0) || isBlock && (level === 0 || level === 3)) {
+        return FSC.FAULT + level;
+      }
+      const output = outputAddress(descriptor);
+      if (output >= this.#physicalLimit) return FSC.ADDRSZ + level;
+      if (!isBlock && level < 3) {
+        table = output;
+        restrictions |= descriptor.hi;
+        continue;
+      }
+
+      if (!bit(descriptor.lo, 10)) return FSC.ACCESS + level;
+      const rights = rightsOf(descriptor, restrictions, this.#core.sctlr);
+      if (!(rights & right)) return FSC.PERM + level;
+      const attributes = shiftRight(virtual, ZERO, this.#mair, 8 * bits(descriptor.lo, 4, 2)).lo;
+      const physical = output - output % span + offset;
+      return this.#page(address, physical, rights, attributes & 0xff, bits(descriptor.lo, 9, 8));
+    }
+  }
+
+  #page(
+    at: Word,
+    physical: number,
+    rights: number,
+    attributes: number,
+    shareability: number,
+  ): Page {
+    const ram = this.#memory.view(physical, PAGE_SIZE);
+    return { lo: at.lo & ~PAGE_OFFSET, hi: at.hi, physical, ram, rights, attributes, shareability };
+  }
+}
+
+/** Bits 47 to 12 of a descriptor or an address. */
+function outputAddress({ lo, hi }: Word): number {
+  return (hi & 0xffff) * 2 ** 32 + ((lo & ~PAGE_OFFSET) >>> 0);
+}
+
+/** `restrictions` is the OR of the high halves of the table descriptors that led to this one. */
+function rightsOf({ lo, hi }: Word, restrictions: number, sctlr: number): number {
+  const el0Reads = bit(lo, 6) && !bit(restrictions, 29); // AP[1], APTable[0]
+  const el1Writes = !bit(lo, 7) && !bit(restrictions, 30); // AP[2], APTable[1]
+  const el0Writes = el0Reads && el1Writes;
+  const wxn = (sctlr & SCTLR.WXN) !== 0;
+  const uxn = bit(hi, 22) || bit(restrictions, 28) || wxn && el0Writes;
+  const pxn = bit(hi, 21) || bit(restrictions, 27) || wxn && el1Writes || el0Writes;
+  const el0 = (el0Reads ? READ : 0) | (el0Writes ? WRITE : 0) | (uxn ? 0 : FETCH);
+  const el1 = READ | (el1Writes ? WRITE : 0) | (pxn ? 0 : FETCH);
+  return el0 | el1 << 1;
+}
