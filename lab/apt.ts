@@ -1,0 +1,72 @@
+// Fetches Debian's packages through a private apt state, so that nothing is installed on the host.
+import type { Arch } from "../kvm/abi/attributes.ts";
+import { cachePath, remove } from "./cache.ts";
+import { LabError, type Watch } from "./options.ts";
+import { run, type Tool } from "./tools.ts";
+
+export const STABLE = "trixie";
+export const BACKPORTS = "trixie-backports";
+export const DEBIAN_ARCH = { arm64: "arm64", x86_64: "amd64" } as const;
+
+const KEYRING = "/usr/share/keyrings/debian-archive-keyring.gpg";
+export const APT_TOOLS: Tool[] = ["apt-get", "dpkg-deb", KEYRING];
+
+export interface Apt {
+  /** These packages and all that they depend on, each as NAME=VERSION. */
+  withDependencies(names: string[], suite: string): Promise<string[]>;
+  /** Downloads packages, and unpacks them into the folder `root`. */
+  unpack(packages: string[], root: string): Promise<void>;
+}
+
+async function findMirror(): Promise<string> {
+  const mirrors = Deno.env.get("LOPSIDE_LAB_MIRROR") ||
+    await run(["apt-get", "indextargets", "--format", "$(REPO_URI)", "Label: Debian"]);
+  if (mirrors) return mirrors.split("\n")[0];
+  throw new LabError(
+    "The lab found no Debian mirror among apt's sources. On Debian, run `sudo apt-get update`; " +
+      "elsewhere, set LOPSIDE_LAB_MIRROR to a Debian mirror's URL.",
+  );
+}
+
+/** Brings the package lists up to date. The caller holds the cache's lock. */
+export async function openApt(arch: Arch, { signal, onProgress }: Watch): Promise<Apt> {
+  const state = cachePath(`apt-${arch}`);
+  const mirror = await findMirror();
+  const source = (suite: string) => `deb [signed-by=${KEYRING}] ${mirror} ${suite} main\n`;
+  Deno.mkdirSync(`${state}/lists/partial`, { recursive: true });
+  Deno.mkdirSync(`${state}/archives/partial`, { recursive: true });
+  Deno.writeTextFileSync(`${state}/status`, "");
+  Deno.writeTextFileSync(`${state}/sources.list`, source(STABLE) + source(BACKPORTS));
+  Deno.writeTextFileSync(
+    `${state}/apt.conf`,
+    `#clear APT::Architectures;
+    #clear APT::Update;
+    APT { Architecture "${DEBIAN_ARCH[arch]}"; Architectures { "${DEBIAN_ARCH[arch]}"; }; };
+    APT { Install-Recommends "false"; Sandbox::User "root"; Update::Error-Mode "any"; };
+    Acquire { Languages "none"; Retries "3"; };
+    Dir { State "${state}"; State::status "${state}/status"; Cache "${state}"; };
+    Dir::Etc { sourcelist "${state}/sources.list"; sourceparts "/dev/null"; };\n`,
+  );
+  const aptGet = (args: string[], cwd?: string) =>
+    run(["apt-get", "-c", `${state}/apt.conf`, "-qq", ...args], { cwd, signal });
+
+  onProgress?.("Reading Debian's package lists");
+  await aptGet(["update"]);
+  return {
+    async withDependencies(names, suite) {
+      const plan = await aptGet(["--simulate", "--target-release", suite, "install", ...names]);
+      return [...plan.matchAll(/^Inst (\S+) \((\S+)/gm)].map((match) => `${match[1]}=${match[2]}`);
+    },
+    async unpack(packages, root) {
+      const debs = `${root}.debs`;
+      Deno.mkdirSync(debs);
+      const what = packages.length > 3 ? `${packages.length} packages` : packages.join(", ");
+      onProgress?.(`Downloading ${what}`);
+      await aptGet(["download", ...packages], debs);
+      for (const { name } of [...Deno.readDirSync(debs)]) {
+        await run(["dpkg-deb", "--extract", `${debs}/${name}`, root], { signal });
+      }
+      remove(debs);
+    },
+  };
+}

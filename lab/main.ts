@@ -1,0 +1,90 @@
+// The lab as a command.
+import { parseArgs } from "node:util";
+import { checkOptions, LabError, type LabOptions } from "./options.ts";
+import { runInLab } from "./run.ts";
+
+const HELP = `Usage: deno run -A lab/main.ts [OPTIONS] 'COMMAND'
+
+Runs COMMAND with busybox sh in a copy of Lopside, on a machine that QEMU emulates and that has a
+real /dev/kvm. Exits with COMMAND's status, or 2 for wrong usage, or 4 if the lab failed.
+
+  --arch arm64|x86_64        default: arm64
+  --kernel latest|6.12|16k   one of Debian's kernels; default: latest
+  --cpu NAME                 QEMU's name, such as cortex-a72; default: neoverse-n1, or max on x86_64
+  --gic 2|3                  default: 3
+  --pmus 0|1|2               default: 2, or 1 with --gic 2
+  --count-instructions       offer INST_RETIRED
+  --package NAME             unpack a Debian package inside; may be repeated
+  --timeout SECONDS          0 for none; default: 600
+  --help`;
+
+function parse(args: string[]): LabOptions | undefined {
+  const text = { type: "string" } as const;
+  const { values, positionals } = parseArgs({
+    args,
+    allowPositionals: true,
+    options: {
+      ...{ arch: text, kernel: text, cpu: text, gic: text, pmus: text, timeout: text },
+      "count-instructions": { type: "boolean" },
+      package: { type: "string", multiple: true },
+      help: { type: "boolean", short: "h" },
+    },
+  });
+  if (values.help) return;
+  if (positionals.length !== 1) throw new LabError("Give one command, in quotes.");
+  // What is not a number stays as it was typed, for the error to show.
+  const number = (value?: string) => /^[\d.]+$/.test(value ?? "") ? Number(value) : value;
+  const options = {
+    command: positionals[0],
+    arch: values.arch,
+    kernel: values.kernel,
+    cpu: values.cpu,
+    gic: number(values.gic),
+    pmus: number(values.pmus),
+    countInstructions: values["count-instructions"],
+    extraPackages: values.package,
+    timeoutSeconds: number(values.timeout),
+  } as LabOptions;
+  checkOptions(options);
+  return options;
+}
+
+function writerTo(stream: Pick<typeof Deno.stdout, "writeSync">): (bytes: Uint8Array) => void {
+  return (bytes) => {
+    for (let done = 0; done < bytes.length;) done += stream.writeSync(bytes.subarray(done));
+  };
+}
+
+async function main(args: string[]): Promise<number> {
+  let options;
+  try {
+    options = parse(args);
+  } catch (error) {
+    console.error(`${(error as Error).message}\nSee --help.`);
+    return 2;
+  }
+  if (!options) {
+    console.log(HELP);
+    return 0;
+  }
+  const interrupted = new AbortController();
+  Deno.addSignalListener("SIGINT", () => interrupted.abort());
+  try {
+    const { status } = await runInLab({
+      ...options,
+      signal: interrupted.signal,
+      stdin: Deno.stdin.readable,
+      onStdout: writerTo(Deno.stdout),
+      onStderr: writerTo(Deno.stderr),
+      onProgress: (message) => console.error(`lab: ${message}`),
+    });
+    return status;
+  } catch (error) {
+    if (error instanceof Deno.errors.BrokenPipe) return 141; // As if by SIGPIPE.
+    if (!(error instanceof LabError)) throw error;
+    console.error(error.message);
+    return interrupted.signal.aborted ? 130 : 4;
+  }
+}
+
+if (import.meta.main) Deno.exit(await main(Deno.args));

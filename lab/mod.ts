@@ -1,0 +1,5 @@
+// The lab: real KVM on a board that QEMU emulates.
+export { cpio, type CpioEntry } from "./cpio.ts";
+export { guestBusybox, guestKernel, kernelHeaders } from "./images.ts";
+export { LabError, type LabOptions, type LabResult } from "./options.ts";
+export { runInLab } from "./run.ts";

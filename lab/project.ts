@@ -1,0 +1,51 @@
+// Packs Lopside itself for the lab, with its npm packages and its TypeScript already transpiled.
+import { cpSync, existsSync } from "node:fs";
+import { dirname } from "node:path";
+import { cachePath, remove } from "./cache.ts";
+import { type CpioEntry, readTree } from "./cpio.ts";
+import { LabError } from "./options.ts";
+import { run } from "./tools.ts";
+
+const PARTS = [
+  ...["vmm.ts", "mod.ts", "config.json", "deno.json", "deno.lock"],
+  ...["vmm", "devices", "kvm", "lab", "examples", "tests", "bench", "scripts"],
+];
+
+export function projectRoot(): string {
+  const root = import.meta.dirname && dirname(import.meta.dirname);
+  if (root && !Deno.build.standalone && existsSync(`${root}/deno.json`)) return root;
+  throw new LabError(
+    "The lab runs Lopside's sources, and this copy has none on disk. " +
+      "Run it from a clone, or from `deno install -g` of a clone.",
+  );
+}
+
+/** The entries of /lopside and of Deno's cache. `stage` is a new folder to work in. */
+export async function packProject(stage: string, signal?: AbortSignal): Promise<CpioEntry[]> {
+  const root = projectRoot();
+  for (const part of PARTS.filter((part) => existsSync(`${root}/${part}`))) {
+    cpSync(`${root}/${part}`, `${stage}/${part}`, { recursive: true, verbatimSymlinks: true });
+  }
+
+  // Dynamic imports, so that a module that does not parse troubles only a command that uses it.
+  const modules = readTree(stage, ".").filter(({ path }) => /(?<!_test)\.ts$/.test(path));
+  const imports = modules.map(({ path }) => `import(${JSON.stringify(path)});\n`);
+  Deno.writeTextFileSync(`${stage}/.all.js`, imports.join(""));
+  const denoDir = cachePath("deno");
+  const env = { DENO_DIR: denoDir, NO_COLOR: "1" };
+  const transpiled = `${denoDir}/gen/file${stage}`;
+  try {
+    await run([Deno.execPath(), "cache", ".all.js"], { cwd: stage, env, signal });
+
+    // With "manual", Deno takes node_modules as it is, and never asks the registry.
+    const config = JSON.parse(Deno.readTextFileSync(`${stage}/deno.json`));
+    const offline = JSON.stringify({ ...config, nodeModulesDir: "manual", lock: false });
+    Deno.writeTextFileSync(`${stage}/deno.json`, offline);
+    return [
+      ...readTree(stage, "lopside"),
+      ...existsSync(transpiled) ? readTree(transpiled, ".lab/deno/gen/file/lopside") : [],
+    ];
+  } finally {
+    remove(`${denoDir}/gen/file${dirname(stage)}`);
+  }
+}
