@@ -20,7 +20,7 @@ port=${port%5}
 exec 3<>"${port}1" 4<"${port}2" 5>"${port}3" 6>"${port}4" 7>"${port}5"
 
 # A port carries no end of file to the host, so each copy to one is followed by its length.
-send() { echo "$1 $(dd bs=32k 2>&1 >&"$2" | sed -n 's/ bytes.*//p')" >&3; }
+send() { echo "$1 $(tee /dev/fd/8 8>&1 >&"$2" | wc -c)" >&3; }
 
 cd /.lab
 mkfifo stdin stdout stderr
