@@ -62,7 +62,9 @@ export const KVM_VGIC_V3_DIST_SIZE = 0x10000;
 export const KVM_VGIC_V3_REDIST_SIZE = 0x20000;
 
 export const KVM_ARM_IRQ_TYPE_SHIFT = 24;
+export const KVM_ARM_IRQ_TYPE_CPU = 0;
 export const KVM_ARM_IRQ_TYPE_SPI = 1;
+export const KVM_ARM_IRQ_TYPE_PPI = 2;
 
 // x86
 
