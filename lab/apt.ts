@@ -60,8 +60,8 @@ export async function openApt(arch: Arch, { signal, onProgress }: Watch): Promis
     async unpack(packages, root) {
       const debs = `${root}.debs`;
       Deno.mkdirSync(debs);
-      const what = packages.length > 3 ? `${packages.length} packages` : packages.join(", ");
-      onProgress?.(`Downloading ${what}`);
+      const names = packages.map((name) => name.split("=")[0]).join(", ");
+      onProgress?.(`Downloading ${packages.length > 3 ? `${packages.length} packages` : names}`);
       await aptGet(["download", ...packages], debs);
       for (const { name } of [...Deno.readDirSync(debs)]) {
         await run(["dpkg-deb", "--extract", `${debs}/${name}`, root], { signal });

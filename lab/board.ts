@@ -4,7 +4,7 @@ import { run } from "./tools.ts";
 
 export const QEMU = { arm64: "qemu-system-aarch64", x86_64: "qemu-system-x86_64" } as const;
 
-// Errors reach the console, and a panic ends QEMU.
+// Only grave messages reach the console, and a panic ends QEMU.
 const CMDLINE = "loglevel=3 panic=-1 mitigations=off";
 
 /** CPUs 0 and 1 are the little cluster, and 2 and 3 the big one. */

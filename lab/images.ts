@@ -1,5 +1,6 @@
 // Builds the cached parts of the lab's system: a kernel, busybox with Deno, and further packages.
 import { createHash } from "node:crypto";
+import { readdirSync } from "node:fs";
 import { basename } from "node:path";
 import type { Arch } from "../kvm/abi/attributes.ts";
 import { APT_TOOLS, BACKPORTS, DEBIAN_ARCH, openApt, STABLE } from "./apt.ts";
@@ -26,9 +27,8 @@ export function kernelImage(arch: Arch, kernel: Board["kernel"], watch: Watch): 
     const isKernel = (name: string) => /^linux-(image|binary|modules)-\d/.test(name);
     await apt.unpack(packages.filter(isKernel), `${scratch}/root`);
 
-    const files = [...Deno.readDirSync(`${scratch}/root`)].flatMap(({ name }) =>
-      readTree(`${scratch}/root/${name}`, `${scratch}/root/${name}`)
-    ).filter((entry) => entry.content).map((entry) => entry.path);
+    const files = readdirSync(`${scratch}/root`, { recursive: true, withFileTypes: true })
+      .filter((entry) => entry.isFile()).map((entry) => `${entry.parentPath}/${entry.name}`);
     Deno.renameSync(files.find((path) => basename(path).startsWith("vmlinuz"))!, `${out}/kernel`);
     Deno.mkdirSync(`${scratch}/modules`);
     for (const [index, module] of MODULES.entries()) {

@@ -80,8 +80,8 @@ async function main(args: string[]): Promise<number> {
     });
     return status;
   } catch (error) {
-    if (error instanceof Deno.errors.BrokenPipe) return 141; // As if by SIGPIPE.
     if (!(error instanceof LabError)) throw error;
+    if (error.cause instanceof Deno.errors.BrokenPipe) return 141; // As if by SIGPIPE.
     console.error(error.message);
     return interrupted.signal.aborted ? 130 : 4;
   }

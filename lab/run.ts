@@ -10,6 +10,7 @@ import { requireTools, start, tail } from "./tools.ts";
 
 const BOOT_SECONDS = 240;
 const GRACE_SECONDS = 15;
+const MAX_FOLDER_LENGTH = 99; // With "/control", all that a socket's address holds.
 const INTERRUPTED = "The lab was interrupted before its command ended.";
 
 /** Boots a machine with a real /dev/kvm, runs the command on it, and gives its output. */
@@ -18,16 +19,23 @@ export async function runInLab(options: LabOptions): Promise<LabResult> {
   projectRoot();
   const boardTools = board.arch === "arm64" ? ["dtc" as const] : [];
   requireTools([QEMU[board.arch], ...boardTools, ...BUILD_TOOLS]);
-  const folder = Deno.realPathSync(Deno.makeTempDirSync({ prefix: "lopside-" }));
+  let folder;
   try {
+    folder = Deno.realPathSync(Deno.makeTempDirSync({ prefix: "lopside-" }));
+    if (folder.length > MAX_FOLDER_LENGTH) {
+      throw new LabError(`${folder} is too long a path for the lab's sockets. Shorten TMPDIR.`);
+    }
     const qemu = await prepare(board, options, folder);
-    options.signal?.throwIfAborted();
     options.onProgress?.("Booting the lab");
+    options.signal?.throwIfAborted();
     return await supervise(qemu, options, folder);
   } catch (error) {
-    throw options.signal?.aborted ? new LabError(INTERRUPTED) : error;
+    if (options.signal?.aborted) throw new LabError(INTERRUPTED);
+    // An error with a code is the operating system's, such as a full disk.
+    if (!(error instanceof Error && "code" in error)) throw error;
+    throw new LabError(`The lab failed: ${error.message}`, { cause: error });
   } finally {
-    remove(folder);
+    if (folder) remove(folder);
   }
 }
 
@@ -106,11 +114,10 @@ async function supervise(argv: string[], options: LabOptions, folder: string): P
     return await outcome.promise;
   } finally {
     over.abort();
-    await using _ = qemu;
     try {
       qemu.kill("SIGKILL");
     } catch { /* It has ended already. */ }
-    await logged;
+    await Promise.all([qemu.status, logged]);
     clearTimeout(timer);
     for (const resource of [...listeners, ...Object.values(ports)]) resource[Symbol.dispose]();
   }
