@@ -93,8 +93,10 @@ export class Scheduler {
     );
     thread.stolen += Math.max(0, freeAt - ready);
     thread.time = Math.max(ready, freeAt, this.#roundStart);
-    thread.turnEnd = Math.min(roundEnd, thread.time + Math.ceil(ROUND_NS / sharers.length));
     thread.sharesCpu = sharers.length > 1;
+    // A share may run past the round's end, so that no thread starves when others overrun theirs.
+    const share = Math.ceil(ROUND_NS / sharers.length);
+    thread.turnEnd = thread.sharesCpu ? thread.time + share : roundEnd;
   }
 
   /** What is left of the thread's turn, after any sleep that ends within it. At 0 it is over. */

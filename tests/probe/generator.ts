@@ -2,7 +2,7 @@
 import { NAMES, RAM, RAM_SIZE } from "./interpreter.ts";
 
 /** Xorshift, after a scramble that keeps neighbouring seeds apart. */
-function randomNumbers(seed: number): (limit: number) => number {
+export function randomNumbers(seed: number): (limit: number) => number {
   let state = Math.imul(seed + 1, 0x9e3779b1) || 1;
   return (limit) => {
     state ^= state << 13;
