@@ -45,7 +45,9 @@ export async function boardCommand(board: Board, cwd: string): Promise<string[]>
   const qemu = [QEMU[board.arch], "-m", "4G", "-nodefaults", "-display", "none", "-no-reboot"];
   if (board.arch === "arm64") {
     qemu.push("-machine", `virt,virtualization=on,gic-version=${board.gic},its=off`, "-smp", "4");
-    qemu.push("-cpu", board.pmus === 0 ? `${board.cpu},pmu=off` : board.cpu);
+    // Arm's own algorithm for pointer authentication is very slow to emulate.
+    const cpu = board.cpu === "max" ? "max,pauth-impdef=on" : board.cpu;
+    qemu.push("-cpu", board.pmus === 0 ? `${cpu},pmu=off` : cpu);
     await writeDeviceTree(qemu, board, cwd);
     qemu.push("-dtb", "board.dtb", "-device", "virtio-serial-device");
     qemu.push("-append", `console=ttyAMA0 ${CMDLINE}`);

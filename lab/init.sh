@@ -13,11 +13,12 @@ ln -s fd/1 /dev/stdout
 ln -s fd/2 /dev/stderr
 for module in /.lab/modules/*; do insmod "$module"; done
 
-# Ports 1 to 5 are control, stdin, stdout, stderr and files. They appear one by one.
-until [ -e /dev/vport?p5 ]; do sleep 0.05; done
-port=$(echo /dev/vport?p5)
+# Ports 1 to 5 are stdin, stdout, stderr, files and control. They appear and connect in that order.
+# Until one connects, a read gives end of file, but a write waits.
+until port=$(echo /dev/vport?p5) && true <"$port"; do sleep 0.05; done 2>/dev/null
 port=${port%5}
-exec 3<>"${port}1" 4<"${port}2" 5>"${port}3" 6>"${port}4" 7>"${port}5"
+exec 4<"${port}1" 5>"${port}2" 6>"${port}3" 7>"${port}4" 3<>"${port}5"
+echo connected >&3
 
 # A port carries no end of file to the host, so each copy to one is followed by its length.
 send() { echo "$1 $(tee /dev/fd/8 8>&1 >&"$2" | wc -c)" >&3; }

@@ -3,7 +3,7 @@ import { concat } from "./cpio.ts";
 import type { LabOptions, LabResult } from "./options.ts";
 
 /** In the order of their numbers, from 1. */
-export const PORTS = ["control", "stdin", "stdout", "stderr", "files"] as const;
+export const PORTS = ["stdin", "stdout", "stderr", "files", "control"] as const;
 
 export type Ports = Record<typeof PORTS[number], Deno.Conn>;
 
@@ -66,7 +66,7 @@ export function follow(
     }
   }
 
-  /** The lines are "started", "stdout SIZE", "stderr SIZE", "file INDEX SIZE" and "status N". */
+  /** Hears "connected", "started", "stdout SIZE", "stderr SIZE", "file INDEX SIZE", "status N". */
   async function obey(): Promise<void> {
     for await (const line of lines(ports.control)) {
       const [word, ...rest] = line.split(" ");
@@ -75,7 +75,7 @@ export function follow(
         feed(ports.stdin, options.stdin, over);
         onStart();
       } else if (word === "status") status = number;
-      else awaited += number;
+      else if (word !== "connected") awaited += number;
       if (word === "file") fileSizes.push([options.collect![Number(rest[0])], number]);
       finishIfComplete();
     }
