@@ -1,73 +1,58 @@
 // Addition and logic, shared by the immediate and register forms: they differ only in operand `m`.
 
-import type { Core } from "./core.ts";
-import { additionFlags, resultFlags } from "./flags.ts";
-import { bit, bits, type Execute, fields, NEXT } from "./instruction.ts";
-import { carryOut, type Word } from "./word.ts";
+import type { Emitter, Width } from "./emitter.ts";
+import { bit, bits, fields } from "./instruction.ts";
+import { FLAGS } from "./register_file.ts";
+import type { Operand, Value } from "./wasm.ts";
 
-/** ADD, ADDS, SUB and SUBS. A subtraction adds the complement, with a carry in. */
-export function addOrSubtract(core: Core, encoding: number, d: Word, n: Word, m: Word): Execute {
-  const { wide, highMask } = fields(encoding);
-  const invert = bit(encoding, 30) ? -1 : 0;
-  if (bit(encoding, 29)) {
-    return () => {
-      core.nzcv = addWithCarry(d, n, m, invert, invert & 1, wide);
-      return NEXT;
-    };
-  }
-  return () => {
-    const a = n.lo, b = m.lo ^ invert;
-    const lo = a + b - invert | 0;
-    d.set(lo, n.hi + (m.hi ^ invert) + carryOut(a, b, lo) & highMask);
-    return NEXT;
+/**
+ * `n + m`, or with bit 30 of the encoding `n - m`, and a way to get its flags. A subtraction adds
+ * the complement and a carry.
+ */
+export function sum(
+  encoding: number,
+  n: Value,
+  m: Value,
+  carry: Operand = bits(encoding, 30, 30),
+): { result: Value; flags(): Value } {
+  const { width } = fields(encoding);
+  const addend = bit(encoding, 30) ? m.xor(-1) : m;
+  const result = n.add(addend).add(carry);
+  const flags = (): Value => {
+    const carries = n.and(addend).or(n.or(addend).and(result.xor(-1))).bit(width - 1);
+    const overflows = n.xor(result).and(addend.xor(result)).bit(width - 1);
+    return signAndZero(result, width).or(carries.shiftLeft(1)).or(overflows);
   };
+  return { result, flags };
 }
 
-/** Sets `d` to `n + (m ^ invert) + carry`, and returns the flags. */
-export function addWithCarry(
-  d: Word,
-  n: Word,
-  m: Word,
-  invert: number,
-  carry: number,
-  wide: boolean,
-): number {
-  const aLo = n.lo, bLo = m.lo ^ invert;
-  const lo = aLo + bLo + carry | 0;
-  if (!wide) {
-    d.set(lo, 0);
-    return additionFlags(aLo, bLo, lo, 0);
-  }
-  const aHi = n.hi, bHi = m.hi ^ invert;
-  const hi = aHi + bHi + carryOut(aLo, bLo, lo) | 0;
-  d.set(lo, hi);
-  return additionFlags(aHi, bHi, hi, lo);
+/** ADD, ADDS, SUB and SUBS; given a carry, ADC and its kin. */
+export function add(e: Emitter, encoding: number, n: Value, m: Value, carry?: Value): Value {
+  const { result, flags } = sum(encoding, n, m, carry);
+  if (bit(encoding, 29)) e.set(FLAGS, flags());
+  return result;
 }
 
 /** AND, ORR, EOR and ANDS. */
-export function logical(core: Core, encoding: number, d: Word, n: Word, m: Word): Execute {
-  const { wide, highMask } = fields(encoding);
-  switch (bits(encoding, 30, 29)) {
-    case 0b00:
-      return () => {
-        d.set(n.lo & m.lo, n.hi & m.hi & highMask);
-        return NEXT;
-      };
-    case 0b01:
-      return () => {
-        d.set(n.lo | m.lo, (n.hi | m.hi) & highMask);
-        return NEXT;
-      };
-    case 0b10:
-      return () => {
-        d.set(n.lo ^ m.lo, (n.hi ^ m.hi) & highMask);
-        return NEXT;
-      };
-    default:
-      return () => {
-        d.set(n.lo & m.lo, n.hi & m.hi & highMask);
-        core.nzcv = wide ? resultFlags(d.hi, d.lo) : resultFlags(d.lo, 0);
-        return NEXT;
-      };
-  }
+export function logical(e: Emitter, encoding: number, n: Value, m: Operand): Value {
+  const opc = bits(encoding, 30, 29);
+  const result = opc === 0b01 ? n.or(m) : opc === 0b10 ? n.xor(m) : n.and(m);
+  if (opc === 0b11) e.set(FLAGS, signAndZero(result, fields(encoding).width));
+  return result;
+}
+
+/** In the forms that can name SP, those that set the flags write to XZR in its place. */
+export function setResult(e: Emitter, encoding: number, result: Value, setsFlags: boolean): void {
+  const { width, rd } = fields(encoding);
+  if (setsFlags) e.setX(rd, result, width);
+  else e.setXOrSp(rd, result, width);
+}
+
+function signAndZero(result: Value, width: Width): Value {
+  return result.bit(width - 1).shiftLeft(3).or(result.low(width).equals(0).shiftLeft(2));
+}
+
+/** Extends a byte, halfword, word or doubleword as the encoding's `option` field says. */
+export function extend(encoding: number, value: Value): Value {
+  return value.low(8 << bits(encoding, 14, 13), bit(encoding, 15));
 }

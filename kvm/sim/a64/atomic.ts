@@ -1,136 +1,112 @@
 // Exclusive, ordered and atomic accesses. Cores take turns, so each instruction is indivisible.
 
-import { access } from "./addressing.ts";
-import type { Core } from "./core.ts";
-import { type Transfer, transfer } from "./data_port.ts";
-import {
-  ABANDONED,
-  bit,
-  bits,
-  fields,
-  type Instruction,
-  laterExtension,
-  NEXT,
-  unallocated,
-} from "./instruction.ts";
-import { READ, WRITE } from "./mmu.ts";
-import { add, addOffset, extend, isBelow, isLess, Word } from "./word.ts";
+import { HOW, syndrome } from "./data_port.ts";
+import { type Emitter, through } from "./emitter.ts";
+import { bit, bits, fields, type Instruction, laterExtension, UNDEFINED } from "./instruction.ts";
+import type { Value } from "./wasm.ts";
 
-export function decodeExclusive(core: Core, encoding: number): Instruction {
-  const { wide, rd, ra, rm } = fields(encoding);
+export function decodeExclusive(encoding: number): Instruction {
+  const { width, rd, ra, rm } = fields(encoding);
   const size = 1 << bits(encoding, 31, 30), pairSize = bit(encoding, 30) ? 8 : 4;
   if (!bit(encoding, 21)) {
-    if (!bit(encoding, 23)) return exclusive(core, encoding, size, [rd]);
-    return bit(encoding, 15)
-      ? ordered(core, encoding, bit(encoding, 22))
-      : laterExtension(core, encoding); // limited ordering regions
+    if (!bit(encoding, 23)) return exclusive(encoding, size, [rd]);
+    if (!bit(encoding, 15)) return laterExtension(encoding); // limited ordering regions
+    return ordered(encoding, bit(encoding, 22));
   }
-  if (!bit(encoding, 23) && wide) return exclusive(core, encoding, pairSize, [rd, ra]);
-  if (ra !== 31) return unallocated(core);
-  if (bit(encoding, 23)) return compareAndSwap(core, encoding, size, [rm], [rd]);
-  if ((rm | rd) & 1) return unallocated(core);
-  return compareAndSwap(core, encoding, pairSize, [rm, rm + 1], [rd, rd + 1]);
+  if (!bit(encoding, 23) && width === 64) return exclusive(encoding, pairSize, [rd, ra]);
+  if (ra !== 31) return UNDEFINED;
+  if (bit(encoding, 23)) return compareAndSwap(encoding, size, [rm], [rd]);
+  if ((rm | rd) & 1) return UNDEFINED;
+  return compareAndSwap(encoding, pairSize, [rm, rm + 1], [rd, rd + 1]);
 }
 
 /** LDAR, STLR and LDAPR. */
-function ordered(core: Core, encoding: number, loads: boolean): Instruction {
+function ordered(encoding: number, loads: boolean): Instruction {
   const { rd, rn } = fields(encoding);
-  const how = transfer(1 << bits(encoding, 31, 30), { mustAlign: true, hasSyndrome: true });
-  const t = loads ? core.target(rd) : core.source(rd);
-  const { data } = core, address = core.orSp(rn);
-  return access(core, encoding, loads, () => {
-    return (loads ? data.load(address, how, t) : data.store(address, how, t)) ? NEXT : ABANDONED;
-  });
+  const how = through(rn, 1 << bits(encoding, 31, 30)) | HOW.ALIGNED | syndrome(rd);
+  return loads
+    ? { kind: "load", emit: (e) => e.setX(rd, e.load(e.xOrSp(rn), how)) }
+    : { kind: "store", emit: (e) => e.store(e.xOrSp(rn), how, e.x(rd)) };
 }
 
 /** LDXR, STXR, LDXP and STXP, with or without acquire and release. */
-function exclusive(core: Core, encoding: number, size: number, registers: number[]): Instruction {
+function exclusive(encoding: number, size: number, registers: number[]): Instruction {
   const { rn, rm } = fields(encoding);
   const loads = bit(encoding, 22);
-  const values = registers.map((r) => loads ? core.target(r) : core.source(r));
-  const { data } = core, base = core.orSp(rn), status = core.target(rm), how = transfer(size);
-  return access(core, encoding, loads, () => {
-    const physical = data.checkAtomic(base, size * values.length, loads ? READ : WRITE);
-    if (physical === undefined) return ABANDONED;
-    if (loads) {
-      data.markExclusive(physical);
-      move(core, "load", base, how, values);
-    } else {
-      const held = data.clearExclusive() === physical;
-      if (held) move(core, "store", base, how, values);
-      status.set(held ? 0 : 1, 0);
-    }
-    return NEXT;
-  });
+  return {
+    kind: loads ? "load" : "store",
+    emit(e) {
+      if (loads) {
+        const found = loadAligned(e, rn, size, registers.length, HOW.RESERVE);
+        return registers.forEach((r, i) => e.setX(r, found[i]));
+      }
+      const [held] = loadAligned(e, rn, size, registers.length, HOW.UPDATE | HOW.CLAIM);
+      e.when(held, () => storeAll(e, rn, size, registers));
+      e.setX(rm, held.xor(1));
+    },
+  };
 }
 
 /** CAS and CASP. */
 function compareAndSwap(
-  core: Core,
   encoding: number,
   size: number,
   compared: number[],
   swapped: number[],
 ): Instruction {
-  const base = core.orSp(fields(encoding).rn), how = transfer(size), expected = new Word();
-  const found = compared.map(() => new Word());
-  const replacements = swapped.map((r) => core.source(r));
-  return access(core, encoding, false, () => {
-    if (core.data.checkAtomic(base, size * found.length, WRITE) === undefined) return ABANDONED;
-    move(core, "load", base, how, found);
-    if (compared.every((r, i) => extend(expected, core.source(r), size, false).equals(found[i]))) {
-      move(core, "store", base, how, replacements);
-    }
-    compared.forEach((r, i) => core.target(r).copy(found[i]));
-    return NEXT;
-  });
+  const { rn } = fields(encoding);
+  return {
+    kind: "store",
+    emit(e) {
+      const found = loadAligned(e, rn, size, compared.length, HOW.UPDATE);
+      const matches = compared.map((r, i) => e.x(r).low(8 * size).equals(found[i]));
+      e.when(matches.reduce((a, b) => a.and(b)), () => storeAll(e, rn, size, swapped));
+      compared.forEach((r, i) => e.setX(r, found[i]));
+    },
+  };
 }
 
-/**
- * Each gives the value to store, and may reuse `old` for it. Both values come sign-extended, which
- * keeps their unsigned order too.
- */
-const OPERATIONS: readonly ((old: Word, operand: Word) => Word)[] = [
-  (old, operand) => add(old, old, operand), // LDADD
-  (old, operand) => old.set(old.lo & ~operand.lo, old.hi & ~operand.hi), // LDCLR
-  (old, operand) => old.set(old.lo ^ operand.lo, old.hi ^ operand.hi), // LDEOR
-  (old, operand) => old.set(old.lo | operand.lo, old.hi | operand.hi), // LDSET
-  (old, operand) => isLess(old, operand) ? operand : old, // LDSMAX
-  (old, operand) => isLess(old, operand) ? old : operand, // LDSMIN
-  (old, operand) => isBelow(old, operand) ? operand : old, // LDUMAX
-  (old, operand) => isBelow(old, operand) ? old : operand, // LDUMIN
+/** Each gives the value to store. Both come sign-extended, which keeps their unsigned order too. */
+const OPERATIONS: readonly ((old: Value, operand: Value) => Value)[] = [
+  (old, operand) => old.add(operand), // LDADD
+  (old, operand) => old.and(operand.xor(-1)), // LDCLR
+  (old, operand) => old.xor(operand), // LDEOR
+  (old, operand) => old.or(operand), // LDSET
+  (old, operand) => old.lessThan(operand, true).select(operand, old), // LDSMAX
+  (old, operand) => old.lessThan(operand, true).select(old, operand), // LDSMIN
+  (old, operand) => old.lessThan(operand, false).select(operand, old), // LDUMAX
+  (old, operand) => old.lessThan(operand, false).select(old, operand), // LDUMIN
   (_, operand) => operand, // SWP
 ];
 const LDAPR = 0b1100;
 
 /** The atomic read-modify-write instructions of Armv8.1. */
-export function decodeAtomic(core: Core, encoding: number): Instruction {
+export function decodeAtomic(encoding: number): Instruction {
   const { rd, rn, rm } = fields(encoding);
-  const opcode = bits(encoding, 15, 12);
+  const opcode = bits(encoding, 15, 12), size = 1 << bits(encoding, 31, 30);
   if (opcode === LDAPR && bits(encoding, 23, 22) === 0b10 && rm === 31) {
-    return ordered(core, encoding, true);
+    return ordered(encoding, true);
   }
   const operate = OPERATIONS.at(opcode);
-  if (!operate) return laterExtension(core, encoding);
-  const size = 1 << bits(encoding, 31, 30), how = transfer(size);
-  const { data } = core, base = core.orSp(rn), s = core.source(rm), t = core.target(rd);
-  const found = new Word(), old = new Word(), operand = new Word();
-  return access(core, encoding, false, () => {
-    if (data.checkAtomic(base, size, WRITE) === undefined) return ABANDONED;
-    data.load(base, how, found);
-    data.store(base, how, operate(extend(old, found, size, true), extend(operand, s, size, true)));
-    t.copy(found);
-    return NEXT;
-  });
+  if (!operate) return laterExtension(encoding);
+  return {
+    kind: "store",
+    emit(e) {
+      const [old] = loadAligned(e, rn, size, 1, HOW.UPDATE);
+      e.store(e.xOrSp(rn), size, operate(old.low(8 * size, true), e.x(rm).low(8 * size, true)));
+      e.setX(rd, old);
+    },
+  };
 }
 
-const cursor = new Word();
+/** Loads one value or two. They share a page, so if the first access succeeds, the rest will. */
+function loadAligned(e: Emitter, rn: number, size: number, count: number, how: number): Value[] {
+  const address = e.xOrSp(rn);
+  how |= through(rn, size) | HOW.ALIGNED;
+  if (count === 1) return [e.load(address, how)];
+  return [e.load(address, how | HOW.PAIR), e.load(address.add(size), size)];
+}
 
-/** Moves registers to or from consecutive memory that `checkAtomic` has passed. */
-function move(core: Core, way: "load" | "store", start: Word, how: Transfer, values: Word[]): void {
-  cursor.copy(start);
-  for (const value of values) {
-    core.data[way](cursor, how, value);
-    addOffset(cursor, cursor, how.size);
-  }
+function storeAll(e: Emitter, rn: number, size: number, registers: number[]): void {
+  registers.forEach((r, i) => e.store(e.xOrSp(rn).add(i * size), size, e.x(r)));
 }

@@ -2,10 +2,11 @@
 
 import type { Memory } from "../memory.ts";
 import { DataPort } from "./data_port.ts";
-import { domainOf } from "./domain.ts";
-import { ABANDONED, bit, bits, JUMPED, type Step } from "./instruction.ts";
-import { Mmu } from "./mmu.ts";
+import { type Domain, domainOf } from "./domain.ts";
+import { bit, bits, type Step } from "./instruction.ts";
+import { Mmu, split } from "./mmu.ts";
 import type { Stop, System } from "./platform.ts";
+import { FLAGS, liveRegisters, PC, REGISTERS, SP } from "./register_file.ts";
 import {
   EC,
   ELR_EL1,
@@ -21,7 +22,6 @@ import {
   STORED_REGISTERS,
   VBAR_EL1,
 } from "./system_registers.ts";
-import { addOffset, Word, ZERO } from "./word.ts";
 
 // Values and fields of PSTATE, as SPSR_EL1 lays it out.
 const PSR_MODE_EL0t = 0b00000;
@@ -35,17 +35,15 @@ const PSR_IL_BIT = 1 << 20;
 const IRQ_VECTOR = 0x80;
 
 export class Core {
-  readonly x: readonly Word[] = Array.from({ length: 31 }, () => new Word());
-  /** The stack pointer in use. Instructions hold on to this object, so a switch swaps values. */
-  readonly sp = new Word();
-  readonly #otherSp = new Word();
-  readonly #discarded = new Word();
-  readonly pc = new Word();
+  readonly #savedRegisters = new BigUint64Array(REGISTERS);
+  /** The saved registers, or during this core's turn the live ones. */
+  #registers: BigUint64Array = this.#savedRegisters;
+  /** The stack pointer that is not in use. */
+  #otherSp = 0n;
 
-  nzcv = 0;
   daif = 0;
   el = 1;
-  /** 1 when `sp` is SP_EL1. */
+  /** 1 when SP is SP_EL1. */
   spSel = 1;
   /** PSTATE.IL: the last exception return was illegal, so the next instruction faults. */
   illegal = false;
@@ -59,38 +57,62 @@ export class Core {
   stop: Stop | undefined;
 
   readonly system: System;
+  readonly domain: Domain;
   readonly mmu: Mmu;
   readonly data: DataPort;
 
   constructor(memory: Memory, system: System) {
-    const domain = domainOf(memory);
     this.system = system;
-    this.mmu = new Mmu(this, memory, domain);
-    this.data = new DataPort(this, domain);
+    this.domain = domainOf(memory);
+    this.mmu = new Mmu(this, memory, this.domain);
+    this.data = new DataPort(this, this.domain);
     this.reset();
   }
 
   reset(): void {
-    for (const register of [...this.x, this.sp, this.#otherSp, this.pc]) register.copy(ZERO);
+    this.#registers.fill(0n);
+    this.#otherSp = 0n;
     for (const id of STORED_REGISTERS) this.#stored.set(id, 0n);
     this.write(SCTLR_EL1, SCTLR_RESET);
     this.pstate = PSR_DAIF_MASK | PSR_MODE_EL1h;
     this.data.clearExclusive();
   }
 
-  /** A register to read, where number 31 is XZR. */
-  source(index: number): Word {
-    return index === 31 ? ZERO : this.x[index];
+  beginTurn(): void {
+    liveRegisters.set(this.#savedRegisters);
+    this.#registers = liveRegisters;
+    this.stop = undefined;
+    this.mmu.refresh();
   }
 
-  /** A register to write, where number 31 is XZR. */
-  target(index: number): Word {
-    return index === 31 ? this.#discarded : this.x[index];
+  endTurn(): void {
+    this.#savedRegisters.set(liveRegisters);
+    this.#registers = this.#savedRegisters;
   }
 
-  /** A register to read or write, where number 31 is SP. */
-  orSp(index: number): Word {
-    return index === 31 ? this.sp : this.x[index];
+  /** Number 31 is XZR. */
+  x(index: number): bigint {
+    return index === 31 ? 0n : this.#registers[index];
+  }
+
+  setX(index: number, value: bigint): void {
+    if (index !== 31) this.#registers[index] = value;
+  }
+
+  get pc(): bigint {
+    return this.#registers[PC];
+  }
+
+  set pc(value: bigint) {
+    this.#registers[PC] = value;
+  }
+
+  get nzcv(): number {
+    return Number(this.#registers[FLAGS]);
+  }
+
+  set nzcv(flags: number) {
+    this.#registers[FLAGS] = BigInt(flags);
   }
 
   owns(id: number): boolean {
@@ -99,26 +121,25 @@ export class Core {
 
   /** Reads a system register that the core owns. */
   read(id: number): bigint {
-    return this.#stored.get(id) ?? this.#stackPointer(id).toBig();
+    return this.#stored.get(id) ?? (this.#isCurrentSp(id) ? this.#registers[SP] : this.#otherSp);
   }
 
   /** Writes a system register that the core owns. */
   write(id: number, value: bigint): void {
     if (this.#stored.has(id)) this.#stored.set(id, value);
-    else this.#stackPointer(id).setBig(value);
-    if (id === SCTLR_EL1) this.sctlr = Word.of(value).lo;
+    else if (this.#isCurrentSp(id)) this.#registers[SP] = value;
+    else this.#otherSp = value;
+    if (id === SCTLR_EL1) [this.sctlr] = split(value);
     if (MMU_REGISTERS.includes(id)) this.mmu.reconfigure();
   }
 
-  #stackPointer(id: number): Word {
-    return id === (this.spSel ? SP_EL1 : SP_EL0) ? this.sp : this.#otherSp;
+  #isCurrentSp(id: number): boolean {
+    return id === (this.spSel ? SP_EL1 : SP_EL0);
   }
 
   selectStack(spSel: number): void {
     if (spSel === this.spSel) return;
-    const { lo, hi } = this.sp;
-    this.sp.copy(this.#otherSp);
-    this.#otherSp.set(lo, hi);
+    [this.#registers[SP], this.#otherSp] = [this.#otherSp, this.#registers[SP]];
     this.spSel = spSel;
   }
 
@@ -144,29 +165,23 @@ export class Core {
     return this.el === 0 && (this.sctlr & sctlrBit) === 0;
   }
 
-  /** Retires the current instruction after a change that the run loop must notice. */
-  resynchronize(): Step {
-    addOffset(this.pc, this.pc, 4);
-    return JUMPED;
-  }
-
   /** Retires the current instruction and ends the run. */
   stopAfter(stop: Stop): Step {
     this.stop = stop;
-    return this.resynchronize();
+    return "next";
   }
 
   stopUnsupported(encoding: number, simd: boolean): Step {
-    this.stop = { reason: "unsupported", pc: this.pc.toBig(), encoding: encoding >>> 0, simd };
-    return ABANDONED;
+    this.stop = { reason: "unsupported", pc: this.pc, encoding: encoding >>> 0, simd };
+    return "abandoned";
   }
 
   /** Takes a synchronous exception, which will return to the PC. */
-  raise(exceptionClass: number, details = 0, address?: Word): Step {
+  raise(exceptionClass: number, details = 0, address?: bigint): Step {
     this.#stored.set(ESR_EL1, BigInt((exceptionClass << 26 | ESR_IL | details) >>> 0));
-    if (address) this.#stored.set(FAR_EL1, address.toBig());
+    if (address !== undefined) this.#stored.set(FAR_EL1, BigInt.asUintN(64, address));
     this.#enterVector(0);
-    return ABANDONED;
+    return "abandoned";
   }
 
   raiseUndefined(): Step {
@@ -183,15 +198,15 @@ export class Core {
   #enterVector(offset: number): void {
     const origin = this.el === 0 ? 0x400 : this.spSel ? 0x200 : 0;
     this.#stored.set(SPSR_EL1, BigInt(this.pstate >>> 0));
-    this.#stored.set(ELR_EL1, this.pc.toBig());
+    this.#stored.set(ELR_EL1, this.pc);
     this.pstate = this.nzcv << 28 | PSR_DAIF_MASK | PSR_MODE_EL1h;
-    this.pc.setBig(this.read(VBAR_EL1) & ~0x7ffn | BigInt(origin + offset));
+    this.pc = this.read(VBAR_EL1) & ~0x7ffn | BigInt(origin + offset);
   }
 
   returnFromException(): Step {
-    this.pstate = Word.of(this.read(SPSR_EL1)).lo;
-    this.pc.setBig(this.read(ELR_EL1));
+    [this.pstate] = split(this.read(SPSR_EL1));
+    this.pc = this.read(ELR_EL1);
     this.data.clearExclusive();
-    return JUMPED;
+    return "jumped";
   }
 }

@@ -1,52 +1,33 @@
 // An Armv8.0 CPU with EL0 and EL1, for integer code: its public face and its run loop.
 
 import type { Memory } from "../memory.ts";
+import { Block, remember, type Totals } from "./block.ts";
 import { Core } from "./core.ts";
-import { decode } from "./decode.ts";
-import { ABANDONED, type Execute, JUMPED } from "./instruction.ts";
-import { FETCH, PAGE_OFFSET, PAGE_SIZE } from "./mmu.ts";
+import type { Routine } from "./instruction.ts";
+import { FETCH, PAGE_OFFSET, split } from "./mmu.ts";
 import type { Costs, Stop, System } from "./platform.ts";
+import { halves, PC } from "./register_file.ts";
 import { EC, FSC } from "./system_registers.ts";
-import { addOffset, Word } from "./word.ts";
 
 export { type Costs, type Refusal, type Stop, type System, systemRegister } from "./platform.ts";
 
-/** An instruction that is ready to run. */
-interface Decoded {
-  readonly encoding: number;
-  readonly cycles: number;
-  readonly execute: Execute;
-}
-
-/** Decoded instructions are cached by the low bits of their address. */
-const CACHE_ENTRIES = 8192;
+/** Translating takes real time, so a run that meets this many new blocks ends early. */
+const MAX_NEW_BLOCKS = 256;
 const BUDGET: Stop = { reason: "budget" };
 
 /** One vCPU's processor. It starts as KVM resets one: at EL1h, interrupts masked, MMU off. */
 export class Cpu {
+  /** May be replaced between runs, when the vCPU moves to another kind of core. */
+  costs: Costs;
   readonly #core: Core;
-  readonly #cache: Decoded[] = new Array(CACHE_ENTRIES);
-  #costs: Costs;
-  #instructions = 0;
-  #cycles = 0;
+  readonly #totals: Totals = { instructions: 0, cycles: 0 };
+  #newBlocks = 0;
   /** Follows the core's level once the instruction that changed it has been counted. */
   #el = 1;
 
   constructor(memory: Memory, system: System, costs: Costs) {
     this.#core = new Core(memory, system);
-    this.#costs = costs;
-    this.#cache.fill(this.#decode(0));
-  }
-
-  /** May be replaced between runs, when the vCPU moves to another kind of core. */
-  get costs(): Costs {
-    return this.#costs;
-  }
-
-  set costs(costs: Costs) {
-    if (costs === this.#costs) return;
-    this.#costs = costs;
-    this.#cache.fill(this.#decode(0));
+    this.costs = costs;
   }
 
   /** The interrupt line, level-sensitive. It may be set between runs or in a `System` callback. */
@@ -60,11 +41,11 @@ export class Cpu {
 
   /** Instructions retired. One that faults or traps to MMIO is not. */
   get instructions(): number {
-    return this.#instructions;
+    return this.#totals.instructions;
   }
 
   get cycles(): number {
-    return this.#cycles;
+    return this.#totals.cycles;
   }
 
   /** The current exception level, 0 or 1. */
@@ -73,11 +54,11 @@ export class Cpu {
   }
 
   get pc(): bigint {
-    return this.#core.pc.toBig();
+    return this.#core.pc;
   }
 
   set pc(value: bigint) {
-    this.#core.pc.setBig(value);
+    this.#core.pc = value;
   }
 
   /** In the layout of SPSR_EL1. */
@@ -86,17 +67,17 @@ export class Cpu {
   }
 
   set pstate(value: bigint) {
-    this.#core.pstate = Word.of(value).lo;
+    [this.#core.pstate] = split(value);
     this.#el = this.#core.el;
   }
 
   /** X0 to X30. */
   getX(index: number): bigint {
-    return this.#core.x[index].toBig();
+    return this.#core.x(index);
   }
 
   setX(index: number, value: bigint): void {
-    this.#core.x[index].setBig(value);
+    this.#core.setX(index, value);
   }
 
   /**
@@ -128,68 +109,52 @@ export class Cpu {
   /** Finishes the access of the last "mmio" stop, with the value loaded, and steps past it. */
   completeMmio(data = 0n): void {
     this.#core.data.finishDeviceAccess(data);
-    addOffset(this.#core.pc, this.#core.pc, 4);
+    this.#core.pc += 4n;
   }
 
   /** Runs until `budget` cycles are spent; the last instruction may overshoot. */
   run(budget: number): Stop {
-    const core = this.#core;
-    const deadline = this.#cycles + budget;
-    core.stop = undefined;
-    core.mmu.refresh();
-    while (this.#cycles < deadline && !core.stop) {
-      const code = core.takeInterrupt() ? undefined : this.#fetchPage();
-      if (code) this.#runInPage(code, deadline);
-      else this.#cycles += this.#costs.system;
-      if (core.el !== this.#el) {
-        core.system.leavingLevel?.();
-        this.#el = core.el;
+    const core = this.#core, totals = this.#totals;
+    const deadline = totals.cycles + budget;
+    this.#newBlocks = 0;
+    core.beginTurn();
+    try {
+      while (totals.cycles < deadline && !core.stop && this.#newBlocks < MAX_NEW_BLOCKS) {
+        const block = core.takeInterrupt() ? undefined : this.#fetch();
+        if (!block) totals.cycles += this.costs.system;
+        else if (block.routine) this.#runRoutine(block.routine);
+        else block.run(core.data, this.costs, deadline - totals.cycles, totals);
+        if (core.el !== this.#el) {
+          core.system.leavingLevel?.();
+          this.#el = core.el;
+        }
       }
+    } finally {
+      core.endTurn();
     }
     return core.stop ?? BUDGET;
   }
 
-  /** The page that holds the PC, unless fetching from it raises an exception. */
-  #fetchPage(): DataView | undefined {
+  /** The block at the PC, unless fetching it raises an exception. */
+  #fetch(): Block | undefined {
     const core = this.#core;
-    const { pc, mmu, el } = core;
-    if (pc.hi !== 0) mmu.removeTag(pc);
-    if (pc.lo & 3) return void core.raise(EC.PC_ALIGN, 0, pc);
-    const page = mmu.cached(pc, FETCH << el) ?? mmu.translate(pc, FETCH << el);
-    if (typeof page === "number") core.raise(EC.IABT_LOW + el, page, pc);
-    else if (!page.ram) core.raise(EC.IABT_LOW + el, FSC.EXTABT, pc);
-    else if (core.illegal) core.raise(EC.ILL);
-    else return page.ram;
+    const lo = halves[2 * PC], hi = halves[2 * PC + 1] = core.mmu.untagged(halves[2 * PC + 1]);
+    if (lo & 3) return void core.raise(EC.PC_ALIGN, 0, core.pc);
+    const page = core.mmu.translate(lo, hi, FETCH << core.el);
+    if (typeof page === "number") return void core.raise(EC.IABT_LOW + core.el, page, core.pc);
+    if (!page.ram) return void core.raise(EC.IABT_LOW + core.el, FSC.EXTABT, core.pc);
+    if (core.illegal) return void core.raise(EC.ILL);
+
+    const block = core.domain.blocks.get(lo);
+    if (block?.matches(page.ram, lo & PAGE_OFFSET)) return block;
+    this.#newBlocks++;
+    return remember(core.domain.blocks, lo, new Block(page.ram, lo & PAGE_OFFSET));
   }
 
-  /**
-   * The hot loop. Every instruction is read from memory and compared with the cached one, so
-   * rewritten code takes effect at once, whoever wrote it.
-   */
-  #runInPage(code: DataView, deadline: number): void {
-    const cache = this.#cache;
-    const pc = this.#core.pc;
-    const page = pc.lo & ~PAGE_OFFSET;
-    let offset = pc.lo & PAGE_OFFSET;
-    do {
-      const encoding = code.getInt32(offset, true);
-      pc.lo = page | offset;
-      const slot = pc.lo >> 2 & CACHE_ENTRIES - 1;
-      let decoded = cache[slot];
-      if (decoded.encoding !== encoding) decoded = cache[slot] = this.#decode(encoding);
-      const step = decoded.execute();
-      this.#cycles += decoded.cycles;
-      if (step === ABANDONED) return;
-      this.#instructions++;
-      if (step === JUMPED) return;
-      offset += step;
-    } while (offset >>> 0 < PAGE_SIZE && this.#cycles < deadline);
-    pc.lo = page;
-    addOffset(pc, pc, offset);
-  }
-
-  #decode(encoding: number): Decoded {
-    const { kind, execute } = decode(this.#core, encoding);
-    return { encoding, cycles: this.#costs[kind], execute };
+  #runRoutine(routine: Routine): void {
+    const step = routine(this.#core);
+    if (step === "next") this.#core.pc += 4n;
+    if (step !== "abandoned") this.#totals.instructions++;
+    this.#totals.cycles += this.costs.system;
   }
 }

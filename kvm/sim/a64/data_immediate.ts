@@ -1,7 +1,6 @@
-// Data processing with an immediate. Masks are worked out once, while decoding, so BigInt will do.
+// Data processing with an immediate.
 
-import { addOrSubtract, logical } from "./alu.ts";
-import type { Core } from "./core.ts";
+import { add, logical, setResult } from "./alu.ts";
 import {
   alu,
   bit,
@@ -9,141 +8,98 @@ import {
   fields,
   type Instruction,
   laterExtension,
-  NEXT,
   signedBits,
-  unallocated,
+  UNDEFINED,
 } from "./instruction.ts";
-import { add, funnel, shiftRight, Word } from "./word.ts";
 
-export function decodeDataImmediate(core: Core, encoding: number): Instruction {
+export function decodeDataImmediate(encoding: number): Instruction {
   switch (bits(encoding, 25, 23)) {
     case 0b010:
-      return addSubtractImmediate(core, encoding);
+      return addImmediate(encoding);
     case 0b011: // memory tags, minimum and maximum
-      return laterExtension(core, encoding);
+      return laterExtension(encoding);
     case 0b100:
-      return logicalImmediate(core, encoding);
+      return logicalImmediate(encoding);
     case 0b101:
-      return moveWide(core, encoding);
+      return moveWide(encoding);
     case 0b110:
-      return bitfield(core, encoding);
+      return bitfield(encoding);
     case 0b111:
-      return extract(core, encoding);
+      return extract(encoding);
     default:
-      return pcRelative(core, encoding);
+      return pcRelative(encoding);
   }
 }
 
 /** ADR and ADRP. */
-function pcRelative(core: Core, encoding: number): Instruction {
-  const d = core.target(fields(encoding).rd);
+function pcRelative(encoding: number): Instruction {
   const scale = bit(encoding, 31) ? 4096 : 1;
-  const offset = Word.of((signedBits(encoding, 23, 5) << 2 | bits(encoding, 30, 29)) * scale);
-  return alu(() => {
-    add(d, core.pc, offset).lo &= -scale;
-    return NEXT;
+  const offset = signedBits(encoding, 23, 5) << 2 | bits(encoding, 30, 29);
+  return alu((e) => e.setX(fields(encoding).rd, e.pc.and(-scale).add(offset * scale)));
+}
+
+function addImmediate(encoding: number): Instruction {
+  const immediate = bits(encoding, 21, 10) << (bit(encoding, 22) ? 12 : 0);
+  return alu((e) => {
+    const result = add(e, encoding, e.xOrSp(fields(encoding).rn), e.compute(immediate));
+    setResult(e, encoding, result, bit(encoding, 29));
   });
 }
 
-function addSubtractImmediate(core: Core, encoding: number): Instruction {
-  const { rd, rn } = fields(encoding);
-  const d = bit(encoding, 29) ? core.target(rd) : core.orSp(rd);
-  const immediate = Word.of(bits(encoding, 21, 10) << (bit(encoding, 22) ? 12 : 0));
-  return alu(addOrSubtract(core, encoding, d, core.orSp(rn), immediate));
-}
-
-function logicalImmediate(core: Core, encoding: number): Instruction {
-  const { wide, rd, rn } = fields(encoding);
+function logicalImmediate(encoding: number): Instruction {
+  const { width, rn } = fields(encoding);
   // The immediate is a rotated run of ones, repeated. N:imms gives the period and the run's length.
   const imms = bits(encoding, 15, 10);
   const period = 2 ** (31 - Math.clz32(bits(encoding, 22, 22) << 6 | ~imms & 63));
   const length = imms % period + 1;
-  if (length >= period || period === 64 && !wide) return unallocated(core);
-  const element = rotateRight(ones(length), bits(encoding, 21, 16) % period, period);
-  const immediate = Word.of(ones(64) / ones(period) * element);
-  const d = bits(encoding, 30, 29) === 0b11 ? core.target(rd) : core.orSp(rd);
-  return alu(logical(core, encoding, d, core.source(rn), immediate));
-}
-
-/** MOVN, MOVZ and MOVK. */
-function moveWide(core: Core, encoding: number): Instruction {
-  const { wide, highMask, rd } = fields(encoding);
-  const opc = bits(encoding, 30, 29);
-  const position = BigInt(16 * bits(encoding, 22, 21));
-  if (opc === 0b01 || !wide && position >= 32) return unallocated(core);
-  const immediate = BigInt(bits(encoding, 20, 5)) << position;
-  const value = Word.of(opc === 0b00 ? ~immediate : immediate);
-  const kept = Word.of(opc === 0b11 ? ~(0xffffn << position) : 0n);
-  const d = core.target(rd);
-  return alu(() => {
-    d.set(d.lo & kept.lo | value.lo, (d.hi & kept.hi | value.hi) & highMask);
-    return NEXT;
+  if (length >= period || period > width) return UNDEFINED;
+  return alu((e) => {
+    const repeated = e.compute(ones(64) / ones(period) * ones(length));
+    const result = logical(e, encoding, e.x(rn), repeated.rotateRight(bits(encoding, 21, 16), 64));
+    setResult(e, encoding, result, bits(encoding, 30, 29) === 0b11);
   });
 }
 
-/** SBFM, BFM and UBFM, which are also the shifts by a constant and the extensions. */
-function bitfield(core: Core, encoding: number): Instruction {
-  const { wide, rd, rn } = fields(encoding);
-  const width = wide ? 64 : 32;
+/** MOVN, MOVZ and MOVK. */
+function moveWide(encoding: number): Instruction {
+  const { width, rd } = fields(encoding);
   const opc = bits(encoding, 30, 29);
-  const rotation = bits(encoding, 21, 16);
-  const topBit = bits(encoding, 15, 10);
-  if (opc === 0b11 || bit(encoding, 22) !== wide || (rotation | topBit) >= width) {
-    return unallocated(core);
-  }
+  const position = BigInt(16 * bits(encoding, 22, 21));
+  if (opc === 0b01 || position >= width) return UNDEFINED;
+  const immediate = BigInt(bits(encoding, 20, 5)) << position;
+  const kept = opc === 0b11 ? ~(0xffffn << position) : 0n;
+  return alu((e) => e.setX(rd, e.x(rd).and(kept).or(opc === 0b00 ? ~immediate : immediate), width));
+}
 
-  // The source is rotated; `field` is where its wanted bits land, and `above` is all past them.
-  const upToField = ones((topBit - rotation & width - 1) + 1);
-  const fieldMask = rotateRight(ones(topBit + 1), rotation, width) & upToField;
-  const field = Word.of(fieldMask);
-  const d = core.target(rd), n = core.source(rn);
-  const moveField = (into: Word): Word => {
-    if (!wide) return into.set(funnel(n.lo, n.lo, rotation) & field.lo, 0);
-    shiftRight(into, n, n, rotation);
-    return into.set(into.lo & field.lo, into.hi & field.hi);
-  };
-
-  if (opc === 0b10) {
-    return alu(() => {
-      moveField(d);
-      return NEXT;
-    });
+/** SBFM, BFM and UBFM, which are also the shifts by a constant and the extensions. */
+function bitfield(encoding: number): Instruction {
+  const { width, rd, rn } = fields(encoding);
+  const opc = bits(encoding, 30, 29), immr = bits(encoding, 21, 16), imms = bits(encoding, 15, 10);
+  if (opc === 0b11 || bit(encoding, 22) !== (width === 64) || (immr | imms) >= width) {
+    return UNDEFINED;
   }
-  if (opc === 0b00) {
-    const above = Word.of(ones(width) & ~upToField);
-    return alu(() => {
-      const sign = (topBit < 32 ? n.lo : n.hi) << ~topBit >> 31;
-      moveField(d).set(d.lo | above.lo & sign, d.hi | above.hi & sign);
-      return NEXT;
-    });
-  }
-  const kept = Word.of(ones(width) & ~fieldMask);
-  const moved = new Word();
-  return alu(() => {
-    moveField(moved);
-    d.set(d.lo & kept.lo | moved.lo, d.hi & kept.hi | moved.hi);
-    return NEXT;
+  // The field ends at bit `imms`. Either it moves down to bit 0, or it starts there and moves up.
+  const [from, to] = imms >= immr ? [immr, 0] : [0, width - immr];
+  const length = imms - from + 1;
+  const kept = opc === 0b01 ? ~(ones(length) << BigInt(to)) : 0n;
+  return alu((e) => {
+    const field = e.x(rn).shiftRight(from).low(length, opc === 0b00).shiftLeft(to);
+    e.setX(rd, e.x(rd).and(kept).or(field), width);
   });
 }
 
 /** EXTR, which is also rotation by a constant. */
-function extract(core: Core, encoding: number): Instruction {
-  const { wide, rd, rn, rm } = fields(encoding);
+function extract(encoding: number): Instruction {
+  const { width, rd, rn, rm } = fields(encoding);
   const amount = bits(encoding, 15, 10);
-  const reserved = bits(encoding, 30, 29) !== 0 || bit(encoding, 21) || bit(encoding, 22) !== wide;
-  if (reserved || !wide && amount >= 32) return unallocated(core);
-  const d = core.target(rd), n = core.source(rn), m = core.source(rm);
-  return alu(() => {
-    if (wide) shiftRight(d, n, m, amount);
-    else d.set(funnel(n.lo, m.lo, amount), 0);
-    return NEXT;
+  const reserved = bits(encoding, 30, 29) !== 0 || bit(encoding, 21);
+  if (reserved || bit(encoding, 22) !== (width === 64) || amount >= width) return UNDEFINED;
+  const fromN = ones(amount);
+  return alu((e) => {
+    e.setX(rd, e.x(rn).and(fromN).or(e.x(rm).and(~fromN)).rotateRight(amount, width));
   });
 }
 
 function ones(count: number): bigint {
   return (1n << BigInt(count)) - 1n;
-}
-
-function rotateRight(value: bigint, amount: number, width: number): bigint {
-  return (value >> BigInt(amount) | value << BigInt(width - amount)) & ones(width);
 }

@@ -1,183 +1,175 @@
-// A core's way to data: RAM at speed, then misalignment, aborts, devices and exclusives.
+// A core's way to data: RAM, misalignment, aborts, devices and exclusives.
 
 import type { Core } from "./core.ts";
 import type { Domain, Reservation } from "./domain.ts";
+import { bits } from "./instruction.ts";
 import { isDevice, type Page, PAGE_OFFSET, PAGE_SIZE, READ, WRITE } from "./mmu.ts";
+import { DATA, halves, registerFile, SP } from "./register_file.ts";
 import { EC, ESR_WNR, FSC, SCTLR } from "./system_registers.ts";
-import { addOffset, extend, Word } from "./word.ts";
 
-/** How an instruction moves one register to or from memory. */
-export interface Transfer {
-  /** In bytes. */
-  readonly size: number;
-  /** The width of register that a load sign-extends to, or 0. */
-  readonly signTo: 0 | 32 | 64;
-  /** Checked with EL0's rights at either level. */
-  readonly unprivileged: boolean;
-  readonly mustAlign: boolean;
-  /** Whether hardware describes the access to KVM, so that a device can serve it. */
-  readonly hasSyndrome: boolean;
+/** The bits of the number that says how to make an access. */
+export const HOW = {
+  SIZE: 0xf, // in bytes
+  STORE: 1 << 4,
+  UPDATE: 1 << 5, // a load that needs the right to write
+  UNPRIVILEGED: 1 << 6, // with EL0's rights at either level
+  FROM_SP: 1 << 7, // SP is the base, so it must be aligned
+  ALIGNED: 1 << 8, // the address must be a multiple of the size,
+  PAIR: 1 << 9, // or of twice the size
+  RESERVE: 1 << 10, // a load-exclusive
+  CLAIM: 1 << 11, // gives 1 if the address is still reserved, else 0, and ends the reservation
+  SYNDROME: 1 << 12, // a device can serve it; the rest, and the register from bit 16, are for that
+  SIGNED: 1 << 13,
+  TO_W: 1 << 14,
+} as const;
+
+/** The part of `how` that hardware tells KVM, for the accesses that it describes at all. */
+export function syndrome(register: number, signed = false, width = 64): number {
+  return HOW.SYNDROME | register << 16 | (signed ? HOW.SIGNED : 0) | (width === 32 ? HOW.TO_W : 0);
 }
 
-export function transfer(size: number, options: Partial<Transfer> = {}): Transfer {
-  const { signTo = 0, unprivileged = false, mustAlign = false, hasSyndrome = false } = options;
-  return { size, signTo, unprivileged, mustAlign, hasSyndrome };
-}
+const data = new DataView(registerFile.buffer, 8 * DATA, 8);
+// For the quick path: the engine folds a module's private constants, but not shared ones.
+const { SIZE, STORE, FROM_SP } = HOW;
+const UNUSUAL = HOW.UPDATE | HOW.UNPRIVILEGED | HOW.PAIR | HOW.RESERVE | HOW.CLAIM;
+const slots = halves, SP_LO = 2 * SP, DATA_LO = 2 * DATA, DATA_HI = DATA_LO + 1;
 
-/** Holds a value on its way across a page boundary, or from a device. */
-const bounce = new DataView(new ArrayBuffer(8));
-
-/** A method that returns false or undefined has raised an abort or stopped the run. */
+/** Addresses come as two signed 32-bit halves. A method that fails has raised or stopped. */
 export class DataPort {
   readonly #core: Core;
   readonly #domain: Domain;
   readonly #reservation: Reservation = { physical: 0 };
-  #deviceLoad: { how: Transfer; into: Word } | undefined;
+  /** The `how` of the access that waits for a device. */
+  #waiting = 0;
 
   constructor(core: Core, domain: Domain) {
     this.#core = core;
     this.#domain = domain;
   }
 
-  load(address: Word, how: Transfer, into: Word): boolean {
-    const right = how.unprivileged ? READ : READ << this.#core.el;
-    const ram = this.#core.mmu.cached(address, right)?.ram;
-    if (ram === undefined || address.lo & how.size - 1) {
-      return this.#accessSlowly(address, how, into, right);
+  /** Moves a value between memory and the DATA slot, and says whether it did. */
+  access(lo: number, hi: number, how: number): boolean {
+    const size = how & SIZE;
+    const ram = this.#core.mmu.cached(lo, hi, (how & STORE ? WRITE : READ) << this.#core.el)?.ram;
+    if (ram === undefined || how & UNUSUAL || lo & size - 1 || how & FROM_SP && slots[SP_LO] & 15) {
+      return this.#accessSlowly(lo, hi, how);
     }
-    read(ram, address.lo & PAGE_OFFSET, how, into);
+    if (!(how & STORE)) read(ram, lo & PAGE_OFFSET, size);
+    else if (this.#domain.reservations.size === 0) write(ram, lo & PAGE_OFFSET, size);
+    else return this.#accessSlowly(lo, hi, how);
     return true;
   }
 
-  store(address: Word, how: Transfer, from: Word): boolean {
-    const right = how.unprivileged ? WRITE : WRITE << this.#core.el;
-    const ram = this.#core.mmu.cached(address, right)?.ram;
-    if (ram === undefined || address.lo & how.size - 1 || this.#domain.reservations.size > 0) {
-      return this.#accessSlowly(address, how, from, right);
+  #accessSlowly(lo: number, hi: number, how: number): boolean {
+    const core = this.#core;
+    if (how & FROM_SP && slots[SP_LO] & 15 && core.sctlr & (core.el ? SCTLR.SA : SCTLR.SA0)) {
+      core.raise(EC.SP_ALIGN);
+      return false;
     }
-    write(ram, address.lo & PAGE_OFFSET, how.size, from);
-    return true;
-  }
-
-  #accessSlowly(address: Word, how: Transfer, register: Word, right: number): boolean {
-    const offset = address.lo & PAGE_OFFSET;
-    const misaligned = (offset & how.size - 1) !== 0;
-    if (misaligned && (how.mustAlign || this.#core.sctlr & SCTLR.A)) {
-      return this.abort(address, right, FSC.ALIGNMENT);
+    const size = how & SIZE, offset = lo & PAGE_OFFSET;
+    const misaligned = (lo & (how & HOW.PAIR ? 2 * size : size) - 1) !== 0;
+    if (misaligned && (how & HOW.ALIGNED || core.sctlr & SCTLR.A)) {
+      return this.#abort(lo, hi, how, FSC.ALIGNMENT);
     }
-    const page = this.#translate(address, right, misaligned);
+    const page = this.translate(lo, hi, how, misaligned);
     if (!page) return false;
-    if (offset + how.size > PAGE_SIZE) return this.#straddle(page, address, how, register, right);
-    if (!page.ram) return this.#stopForDevice(page.physical + offset, how, register, right);
-    if (isWrite(right)) {
-      write(page.ram, offset, how.size, register);
-      this.#stored(page.physical + offset);
-      if (misaligned) this.#stored(page.physical + offset + how.size - 1);
+    if (offset + size > PAGE_SIZE) return this.#straddle(page, lo, hi, how);
+    if (!page.ram) return this.#stopForDevice(page.physical + offset, how);
+
+    if (how & STORE) {
+      write(page.ram, offset, size);
+      this.#domain.breakReservations(page.physical + offset, size, this.#reservation);
     } else {
-      read(page.ram, offset, how, register);
+      read(page.ram, offset, size);
+      if (how & (HOW.RESERVE | HOW.CLAIM)) this.#exclusive(page.physical + offset, how);
     }
     return true;
+  }
+
+  /** The page, if the access is allowed there. Device memory refuses a misaligned one. */
+  translate(lo: number, hi: number, how: number, misaligned: boolean): Page | false {
+    const { mmu, el } = this.#core;
+    const kind = how & (STORE | HOW.UPDATE) ? WRITE : READ;
+    const page = mmu.translate(lo, hi, how & HOW.UNPRIVILEGED ? kind : kind << el);
+    if (typeof page === "number") return this.#abort(lo, hi, how, page);
+    return misaligned && isDevice(page) ? this.#abort(lo, hi, how, FSC.ALIGNMENT) : page;
+  }
+
+  #abort(lo: number, hi: number, how: number, status: number): false {
+    const details = status | (how & (STORE | HOW.UPDATE) ? ESR_WNR : 0);
+    this.#core.raise(EC.DABT_LOW + this.#core.el, details, BigInt(hi) << 32n | BigInt(lo >>> 0));
+    return false;
   }
 
   /** Moves the bytes of an access that starts in page `first` and ends in the next. */
-  #straddle(first: Page, address: Word, how: Transfer, register: Word, right: number): boolean {
-    const offset = address.lo & PAGE_OFFSET;
-    const second = this.#translate(addOffset(new Word(), address, PAGE_SIZE - offset), right, true);
+  #straddle(first: Page, lo: number, hi: number, how: number): boolean {
+    const start = lo & PAGE_OFFSET, next = lo - start + PAGE_SIZE | 0;
+    const second = this.translate(next, next === 0 ? hi + 1 | 0 : hi, how, true);
     if (!second) return false;
-    if (!first.ram) return this.#stopWithoutSyndrome(first.physical + offset);
-    if (!second.ram) return this.#stopWithoutSyndrome(second.physical);
-    write(bounce, 0, 8, register);
-    for (let i = 0; i < how.size; i++) {
-      const ram = offset + i < PAGE_SIZE ? first.ram : second.ram;
-      if (isWrite(right)) ram.setUint8(offset + i & PAGE_OFFSET, bounce.getUint8(i));
-      else bounce.setUint8(i, ram.getUint8(offset + i & PAGE_OFFSET));
-    }
-    if (isWrite(right)) {
-      this.#stored(first.physical + offset);
-      this.#stored(second.physical);
-    } else {
-      read(bounce, 0, how, register);
+    if (!first.ram) return this.#stopForDevice(first.physical + start, 0);
+    if (!second.ram) return this.#stopForDevice(second.physical, 0);
+    if (!(how & STORE)) setData(0);
+    for (let i = 0; i < (how & SIZE); i++) {
+      const { ram, physical } = start + i < PAGE_SIZE ? first : second;
+      const offset = start + i & PAGE_OFFSET;
+      if (how & STORE) {
+        ram!.setUint8(offset, data.getUint8(i));
+        this.#domain.breakReservations(physical + offset, 1, this.#reservation);
+      } else {
+        data.setUint8(i, ram!.getUint8(offset));
+      }
     }
     return true;
   }
 
-  #translate(address: Word, right: number, misaligned: boolean): Page | undefined {
-    const page = this.#core.mmu.translate(address, right);
-    if (typeof page === "number") this.abort(address, right, page);
-    else if (misaligned && isDevice(page)) this.abort(address, right, FSC.ALIGNMENT);
-    else return page;
-  }
-
-  #stored(physical: number): void {
-    this.#domain.breakReservations(physical, this.#reservation);
-  }
-
-  abort(address: Word, right: number, status: number): false {
-    const core = this.#core;
-    core.raise(EC.DABT_LOW + core.el, status | (isWrite(right) ? ESR_WNR : 0), address);
-    return false;
-  }
-
-  #stopForDevice(address: number, how: Transfer, register: Word, right: number): false {
-    if (!how.hasSyndrome) return this.#stopWithoutSyndrome(address);
-    const write = isWrite(right);
-    const data = write ? extend(new Word(), register, how.size, false).toBig() : 0n;
-    this.#deviceLoad = write ? undefined : { how, into: register };
-    this.#core.stop = { reason: "mmio", address, size: how.size, write, data };
-    return false;
-  }
-
-  #stopWithoutSyndrome(address: number): false {
-    this.#core.stop = { reason: "mmio-no-syndrome", address };
+  #stopForDevice(address: number, how: number): false {
+    const size = how & SIZE, write = (how & STORE) !== 0;
+    const value = write ? BigInt.asUintN(8 * size, data.getBigUint64(0, true)) : 0n;
+    this.#waiting = how;
+    this.#core.stop = how & HOW.SYNDROME
+      ? { reason: "mmio", address, size, write, data: value }
+      : { reason: "mmio-no-syndrome", address };
     return false;
   }
 
   /** Gives a device's answer to the load that stopped the run, if it was a load. */
-  finishDeviceAccess(data: bigint): void {
-    if (!this.#deviceLoad) return;
-    bounce.setBigUint64(0, data, true);
-    read(bounce, 0, this.#deviceLoad.how, this.#deviceLoad.into);
-    this.#deviceLoad = undefined;
+  finishDeviceAccess(answer: bigint): void {
+    const how = this.#waiting;
+    this.#waiting = 0;
+    if (!(how & HOW.SYNDROME) || how & STORE) return;
+    const value = (how & HOW.SIGNED ? BigInt.asIntN : BigInt.asUintN)(8 * (how & SIZE), answer);
+    this.#core.setX(bits(how, 20, 16), how & HOW.TO_W ? BigInt.asUintN(32, value) : value);
   }
 
-  /**
-   * Checks that `size` bytes are aligned, in RAM and open to `access`, after which no load or
-   * store of them can fail. Returns their physical address.
-   */
-  checkAtomic(address: Word, size: number, access: number): number | undefined {
-    const right = access << this.#core.el;
-    if (address.lo & size - 1) return void this.abort(address, right, FSC.ALIGNMENT);
-    const page = this.#translate(address, right, false);
-    if (!page) return;
-    const physical = page.physical + (address.lo & PAGE_OFFSET);
-    return page.ram ? physical : void this.#stopWithoutSyndrome(physical);
+  #exclusive(physical: number, how: number): void {
+    if (how & HOW.CLAIM) {
+      setData(Number(this.clearExclusive() && this.#reservation.physical === physical));
+    } else {
+      this.#reservation.physical = physical;
+      this.#domain.reservations.add(this.#reservation);
+    }
   }
 
-  markExclusive(physical: number): void {
-    this.#reservation.physical = physical;
-    this.#domain.reservations.add(this.#reservation);
-  }
-
-  /** Drops this core's reservation, and returns the address that it was still held for. */
-  clearExclusive(): number | undefined {
-    if (this.#domain.reservations.delete(this.#reservation)) return this.#reservation.physical;
+  /** Drops this core's reservation, and says whether it still had one. */
+  clearExclusive(): boolean {
+    return this.#domain.reservations.delete(this.#reservation);
   }
 }
 
-function isWrite(right: number): boolean {
-  return (right & (WRITE | WRITE << 1)) !== 0;
+export function setData(value: number): void {
+  slots[DATA_LO] = value;
+  slots[DATA_HI] = 0;
 }
 
-function read(ram: DataView, offset: number, { size, signTo }: Transfer, into: Word): void {
-  if (size === 8) into.set(ram.getInt32(offset, true), ram.getInt32(offset + 4, true));
-  else if (size === 4) into.set(ram.getInt32(offset, true), 0);
-  else into.set(size === 1 ? ram.getUint8(offset) : ram.getUint16(offset, true), 0);
-  if (signTo !== 0) extend(into, into, size, true).hi &= signTo === 64 ? -1 : 0;
+function read(ram: DataView, offset: number, size: number): void {
+  if (size >= 4) slots[DATA_LO] = ram.getInt32(offset, true);
+  else slots[DATA_LO] = size === 2 ? ram.getUint16(offset, true) : ram.getUint8(offset);
+  slots[DATA_HI] = size === 8 ? ram.getInt32(offset + 4, true) : 0;
 }
 
-function write(ram: DataView, offset: number, size: number, { lo, hi }: Word): void {
-  if (size >= 4) ram.setInt32(offset, lo, true);
-  else if (size === 2) ram.setInt16(offset, lo, true);
-  else ram.setInt8(offset, lo);
-  if (size === 8) ram.setInt32(offset + 4, hi, true);
+function write(ram: DataView, offset: number, size: number): void {
+  if (size >= 4) ram.setInt32(offset, slots[DATA_LO], true);
+  else if (size === 2) ram.setInt16(offset, slots[DATA_LO], true);
+  else ram.setInt8(offset, slots[DATA_LO]);
+  if (size === 8) ram.setInt32(offset + 4, slots[DATA_HI], true);
 }

@@ -1,226 +1,185 @@
 // Data processing on registers.
 
-import { addOrSubtract, addWithCarry, logical } from "./alu.ts";
-import { countLeadingSigns, countLeadingZeros, crc32, reverse, shift } from "./bitwise.ts";
-import type { Core } from "./core.ts";
-import { CONDITIONS, holds } from "./flags.ts";
+import { add, extend, logical, setResult, sum } from "./alu.ts";
+import type { Width } from "./emitter.ts";
 import {
   alu,
   bit,
   bits,
-  type Execute,
   fields,
   type Instruction,
   laterExtension,
-  NEXT,
-  unallocated,
+  UNDEFINED,
 } from "./instruction.ts";
-import {
-  add,
-  addOffset,
-  divide,
-  extend,
-  multiply,
-  multiplyHigh,
-  shiftLeft,
-  subtract,
-  Word,
-} from "./word.ts";
+import { FLAGS } from "./register_file.ts";
+import type { Operand, Value } from "./wasm.ts";
 
-export function decodeDataRegister(core: Core, encoding: number): Instruction {
+const LSL = 0, ASR = 2, ROR = 3;
+
+export function decodeDataRegister(encoding: number): Instruction {
   if (!bit(encoding, 28)) {
     const extended = bit(encoding, 24) && bit(encoding, 21);
-    return extended ? extendedRegister(core, encoding) : shiftedRegister(core, encoding);
+    return extended ? extendedRegister(encoding) : shiftedRegister(encoding);
   }
-  if (bit(encoding, 24)) return threeSources(core, encoding);
+  if (bit(encoding, 24)) return multiply(encoding);
   switch (bits(encoding, 23, 21)) {
     case 0b000:
-      return withCarry(core, encoding);
+      return withCarry(encoding);
     case 0b010:
-      return conditionalCompare(core, encoding);
+      return conditionalCompare(encoding);
     case 0b100:
-      return conditionalSelect(core, encoding);
+      return conditionalSelect(encoding);
     case 0b110:
-      return bit(encoding, 30) ? oneSource(core, encoding) : twoSources(core, encoding);
+      return bit(encoding, 30) ? oneSource(encoding) : twoSources(encoding);
     default:
-      return unallocated(core);
+      return UNDEFINED;
   }
 }
 
-/** Addition and logic whose second operand is shifted, and for BIC, ORN and EON inverted. */
-function shiftedRegister(core: Core, encoding: number): Instruction {
-  const { wide, rd, rn, rm } = fields(encoding);
-  const arithmetic = bit(encoding, 24);
-  const type = bits(encoding, 23, 22);
-  const amount = bits(encoding, 15, 10);
-  const invert = bit(encoding, 21) ? -1 : 0;
-  if (!wide && amount >= 32 || arithmetic && type === 0b11) return unallocated(core);
+function shift(value: Value, type: number, amount: Operand, width: Width): Value {
+  if (type === LSL) return value.shiftLeft(amount);
+  if (type === ROR) return value.rotateRight(amount, width);
+  return value.low(width, type === ASR).shiftRight(amount, type === ASR);
+}
 
-  const operate = (operand: Word): Execute =>
-    (arithmetic ? addOrSubtract : logical)(
-      core,
-      encoding,
-      core.target(rd),
-      core.source(rn),
-      operand,
-    );
-  const m = core.source(rm);
-  if (amount === 0 && !invert) return alu(operate(m));
-  const operand = new Word();
-  const execute = operate(operand);
-  return alu(() => {
-    shift(operand, m, type, amount, wide).set(operand.lo ^ invert, operand.hi ^ invert);
-    return execute();
+/** Addition and logic whose second operand is shifted, and for BIC, ORN and EON inverted. */
+function shiftedRegister(encoding: number): Instruction {
+  const { width, rd, rn, rm } = fields(encoding);
+  const arithmetic = bit(encoding, 24);
+  const type = bits(encoding, 23, 22), amount = bits(encoding, 15, 10);
+  if (amount >= width || arithmetic && type === ROR) return UNDEFINED;
+  return alu((e) => {
+    const m = shift(e.x(rm), type, amount, width).xor(bit(encoding, 21) ? -1 : 0);
+    e.setX(rd, (arithmetic ? add : logical)(e, encoding, e.x(rn), m), width);
   });
 }
 
 /** Addition whose second operand is extended from a narrower size, then scaled. */
-function extendedRegister(core: Core, encoding: number): Instruction {
-  const { rd, rn, rm } = fields(encoding);
+function extendedRegister(encoding: number): Instruction {
+  const { rn, rm } = fields(encoding);
   const scale = bits(encoding, 12, 10);
-  if (scale > 4 || bits(encoding, 23, 22) !== 0) return unallocated(core);
-  const size = 1 << bits(encoding, 14, 13);
-  const signed = bit(encoding, 15);
-  const d = bit(encoding, 29) ? core.target(rd) : core.orSp(rd);
-  const m = core.source(rm), operand = new Word();
-  const execute = addOrSubtract(core, encoding, d, core.orSp(rn), operand);
-  return alu(() => {
-    shiftLeft(operand, extend(operand, m, size, signed), scale);
-    return execute();
+  if (scale > 4 || bits(encoding, 23, 22) !== 0) return UNDEFINED;
+  return alu((e) => {
+    const m = extend(encoding, e.x(rm)).shiftLeft(scale);
+    setResult(e, encoding, add(e, encoding, e.xOrSp(rn), m), bit(encoding, 29));
   });
 }
 
 /** ADC, ADCS, SBC and SBCS. */
-function withCarry(core: Core, encoding: number): Instruction {
-  if (bits(encoding, 15, 10) !== 0) return laterExtension(core, encoding);
-  const { wide, rd, rn, rm } = fields(encoding);
-  const invert = bit(encoding, 30) ? -1 : 0;
-  const setsFlags = bit(encoding, 29);
-  const d = core.target(rd), n = core.source(rn), m = core.source(rm);
-  return alu(() => {
-    const flags = addWithCarry(d, n, m, invert, core.nzcv >> 1 & 1, wide);
-    if (setsFlags) core.nzcv = flags;
-    return NEXT;
-  });
+function withCarry(encoding: number): Instruction {
+  if (bits(encoding, 15, 10) !== 0) return laterExtension(encoding);
+  const { width, rd, rn, rm } = fields(encoding);
+  return alu((e) => e.setX(rd, add(e, encoding, e.x(rn), e.x(rm), e.get(FLAGS).bit(1)), width));
 }
 
 /** CCMN and CCMP. */
-function conditionalCompare(core: Core, encoding: number): Instruction {
-  if (!bit(encoding, 29) || bit(encoding, 10) || bit(encoding, 4)) return unallocated(core);
-  const { wide, rn, rm } = fields(encoding);
-  const condition = CONDITIONS[bits(encoding, 15, 12)];
-  const otherwise = bits(encoding, 3, 0);
-  const invert = bit(encoding, 30) ? -1 : 0;
-  const d = core.target(31), n = core.source(rn);
-  const m = bit(encoding, 11) ? Word.of(rm) : core.source(rm);
-  return alu(() => {
-    const compares = holds(condition, core.nzcv);
-    core.nzcv = compares ? addWithCarry(d, n, m, invert, invert & 1, wide) : otherwise;
-    return NEXT;
+function conditionalCompare(encoding: number): Instruction {
+  if (!bit(encoding, 29) || bit(encoding, 10) || bit(encoding, 4)) return UNDEFINED;
+  const { rn, rm } = fields(encoding);
+  return alu((e) => {
+    const flags = sum(encoding, e.x(rn), bit(encoding, 11) ? e.compute(rm) : e.x(rm)).flags();
+    e.set(FLAGS, e.holds(bits(encoding, 15, 12)).select(flags, bits(encoding, 3, 0)));
   });
 }
 
 /** CSEL, CSINC, CSINV and CSNEG. */
-function conditionalSelect(core: Core, encoding: number): Instruction {
-  if (bit(encoding, 29) || bit(encoding, 11)) return unallocated(core);
-  const { highMask, rd, rn, rm } = fields(encoding);
-  const condition = CONDITIONS[bits(encoding, 15, 12)];
-  const invert = bit(encoding, 30) ? -1 : 0;
-  const increment = bits(encoding, 10, 10);
-  const d = core.target(rd), n = core.source(rn), m = core.source(rm);
-  return alu(() => {
-    if (holds(condition, core.nzcv)) d.copy(n);
-    else addOffset(d, d.set(m.lo ^ invert, m.hi ^ invert), increment);
-    d.hi &= highMask;
-    return NEXT;
+function conditionalSelect(encoding: number): Instruction {
+  if (bit(encoding, 29) || bit(encoding, 11)) return UNDEFINED;
+  const { width, rd, rn, rm } = fields(encoding);
+  return alu((e) => {
+    const otherwise = e.x(rm).xor(bit(encoding, 30) ? -1 : 0).add(bits(encoding, 10, 10));
+    e.setX(rd, e.holds(bits(encoding, 15, 12)).select(e.x(rn), otherwise), width);
   });
 }
 
 /** RBIT, REV16, REV32, REV, CLZ and CLS. */
-function oneSource(core: Core, encoding: number): Instruction {
-  const { wide, rd, rn } = fields(encoding);
+function oneSource(encoding: number): Instruction {
+  const { width, rd, rn } = fields(encoding);
   const opcode = bits(encoding, 20, 10);
-  if (bit(encoding, 29) || opcode === 0b011 && !wide) return unallocated(core);
-  if (opcode > 0b101) return laterExtension(core, encoding);
-  const d = core.target(rd), n = core.source(rn);
-  if (opcode >= 0b100) {
-    const count = opcode === 0b100 ? countLeadingZeros : countLeadingSigns;
-    return alu(() => {
-      d.set(count(n, wide), 0);
-      return NEXT;
-    });
+  if (bit(encoding, 29) || opcode === 0b011 && width === 32) return UNDEFINED;
+  if (opcode > 0b101) return laterExtension(encoding);
+  const leadingZeros = (n: Value): Value => n.low(width).leadingZeros().subtract(64 - width);
+  const operate = (n: Value): Value => {
+    if (opcode === 0b000) return reverse(n, 1, width);
+    if (opcode <= 0b011) return reverse(n, 8, 8 << opcode);
+    if (opcode === 0b100) return leadingZeros(n);
+    return leadingZeros(n.xor(n.shiftLeft(1)).or(1)); // the first bit unlike the next
+  };
+  return alu((e) => e.setX(rd, operate(e.x(rn)), width));
+}
+
+/** Reverses the order of `element`-bit pieces in each `container` bits, by swapping neighbours. */
+function reverse(value: Value, element: number, container: number): Value {
+  for (let group = element; group < container; group *= 2) {
+    const lowerOfEachPair = (2n ** 64n - 1n) / (2n ** BigInt(group) + 1n);
+    const raised = value.and(lowerOfEachPair).shiftLeft(group);
+    value = value.shiftRight(group).and(lowerOfEachPair).or(raised);
   }
-  const element = opcode === 0 ? 1 : 8;
-  const container = opcode === 0 ? (wide ? 64 : 32) : 8 << opcode;
-  return alu(() => {
-    reverse(d, n, element, container).hi &= wide ? -1 : 0;
-    return NEXT;
-  });
+  return value;
 }
 
 /** UDIV and SDIV, shifts by a register, and CRC32. */
-function twoSources(core: Core, encoding: number): Instruction {
-  if (bit(encoding, 29)) return laterExtension(core, encoding);
-  const { wide, highMask, rd, rn, rm } = fields(encoding);
+function twoSources(encoding: number): Instruction {
+  if (bit(encoding, 29)) return laterExtension(encoding);
+  const { width, rd, rn, rm } = fields(encoding);
   const opcode = bits(encoding, 15, 10);
-  const d = core.target(rd), n = core.source(rn), m = core.source(rm);
-  if (opcode >> 1 === 0b00001) {
-    const size = wide ? 8 : 4, signed = bit(opcode, 0);
-    const a = new Word(), b = new Word();
-    const execute: Execute = () => {
-      divide(d, extend(a, n, size, signed), extend(b, m, size, signed), signed).hi &= highMask;
-      return NEXT;
-    };
-    return { kind: "divide", execute };
-  }
-  if (opcode >> 2 === 0b0010) {
-    return alu(() => {
-      shift(d, n, opcode & 3, m.lo & (wide ? 63 : 31), wide);
-      return NEXT;
-    });
-  }
-  if (opcode >> 3 === 0b010) {
-    const size = 1 << (opcode & 3), castagnoli = bit(opcode, 2);
-    if (wide !== (size === 8)) return unallocated(core);
-    return alu(() => {
-      d.set(crc32(n.lo, m, size, castagnoli), 0);
-      return NEXT;
-    });
-  }
-  return laterExtension(core, encoding);
+  if (opcode >> 1 === 0b00001) return divide(encoding);
+  if (opcode >> 3 === 0b010) return crc32(encoding);
+  if (opcode >> 2 !== 0b0010) return laterExtension(encoding);
+  return alu((e) => e.setX(rd, shift(e.x(rn), opcode & 3, e.x(rm).and(width - 1), width), width));
+}
+
+function divide(encoding: number): Instruction {
+  const { width, rd, rn, rm } = fields(encoding);
+  const signed = bit(encoding, 10);
+  return {
+    kind: "divide",
+    emit(e) {
+      const n = e.x(rn).low(width, signed), m = e.x(rm).low(width, signed);
+      // WebAssembly traps on the divisors 0 and -1. For both, A64's quotient is the product.
+      const traps = signed ? m.add(1).lessThan(2, false) : m.equals(0);
+      e.setX(rd, traps.select(n.multiply(m), n.divide(traps.select(1, m), signed)), width);
+    },
+  };
+}
+
+function crc32(encoding: number): Instruction {
+  const { width, rd, rn, rm } = fields(encoding);
+  const length = 8 << bits(encoding, 11, 10);
+  if ((width === 64) !== (length === 64)) return UNDEFINED;
+  const polynomial = bit(encoding, 12) ? 0x82f63b78 : 0xedb88320;
+  return alu((e) => {
+    const crc = e.x(rn).low(32).xor(e.x(rm).low(length));
+    for (let i = 0; i < length; i++) {
+      e.scope(() => crc.assign(crc.shiftRight(1).xor(crc.and(1).multiply(polynomial))));
+    }
+    e.setX(rd, crc);
+  });
 }
 
 /** MADD and MSUB, their long forms, SMULH and UMULH. */
-function threeSources(core: Core, encoding: number): Instruction {
-  const { wide, highMask, rd, rn, ra, rm } = fields(encoding);
-  const form = bits(encoding, 22, 21);
+function multiply(encoding: number): Instruction {
+  const { width, rd, rn, ra, rm } = fields(encoding);
+  const form = bits(encoding, 22, 21), long = form === 0b01, high = form === 0b10;
   const signed = !bit(encoding, 23), subtracts = bit(encoding, 15);
-  const d = core.target(rd), n = core.source(rn), m = core.source(rm), a = core.source(ra);
-  const product = new Word(), factor = new Word();
-  const accumulate = (): number => {
-    (subtracts ? subtract(d, a, product) : add(d, a, product)).hi &= highMask;
-    return NEXT;
+  if (bits(encoding, 30, 29) !== 0 || (form === 0b00 ? !signed : width === 32)) return UNDEFINED;
+  if (form === 0b11) return laterExtension(encoding);
+  if (high && subtracts) return UNDEFINED;
+  return {
+    kind: "multiply",
+    emit(e) {
+      const [n, m] = [rn, rm].map((r) => e.x(r).low(long ? 32 : 64, signed));
+      if (high) return e.setX(rd, productHigh(n, m, signed));
+      const product = n.multiply(m);
+      e.setX(rd, subtracts ? e.x(ra).subtract(product) : e.x(ra).add(product), width);
+    },
   };
+}
 
-  let execute: Execute;
-  if (bits(encoding, 30, 29) !== 0) return unallocated(core);
-  if (form === 0b00 && signed) {
-    execute = () => {
-      multiply(product, n, m);
-      return accumulate();
-    };
-  } else if (form === 0b01 && wide) {
-    execute = () => {
-      multiply(product, extend(product, n, 4, signed), extend(factor, m, 4, signed));
-      return accumulate();
-    };
-  } else if (form === 0b10 && wide && !subtracts) {
-    execute = () => {
-      multiplyHigh(d, n, m, signed);
-      return NEXT;
-    };
-  } else {
-    return form === 0b11 && wide ? laterExtension(core, encoding) : unallocated(core);
-  }
-  return { kind: "multiply", execute };
+/** The upper half of the 128-bit product, by long multiplication with 32-bit digits. */
+function productHigh(a: Value, b: Value, signed: boolean): Value {
+  const top = (value: Value): Value => value.shiftRight(32, signed);
+  const first = top(a).multiply(b.low(32)).add(a.low(32).multiply(b.low(32)).shiftRight(32));
+  const second = a.low(32).multiply(top(b)).add(first.low(32));
+  return top(a).multiply(top(b)).add(top(first)).add(top(second));
 }

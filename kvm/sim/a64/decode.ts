@@ -1,33 +1,32 @@
 // The top level of the A64 encoding: hands each encoding to the decoder of its group.
 
 import { decodeBranch } from "./branch.ts";
-import type { Core } from "./core.ts";
 import { decodeDataImmediate } from "./data_immediate.ts";
 import { decodeDataRegister } from "./data_register.ts";
-import { bit, bits, floatingPoint, type Instruction, unallocated } from "./instruction.ts";
+import { bit, bits, floatingPoint, type Instruction, UNDEFINED } from "./instruction.ts";
 import { decodeLoadStore } from "./load_store.ts";
 
 /** `encoding` is a signed 32-bit number, here and in every decoder. */
-export function decode(core: Core, encoding: number): Instruction {
+export function decode(encoding: number): Instruction {
   switch (bits(encoding, 28, 25)) {
     case 0b1000:
     case 0b1001:
-      return decodeDataImmediate(core, encoding);
+      return decodeDataImmediate(encoding);
     case 0b0101:
     case 0b1101:
-      return decodeDataRegister(core, encoding);
+      return decodeDataRegister(encoding);
     case 0b1010:
     case 0b1011:
-      return decodeBranch(core, encoding);
+      return decodeBranch(encoding);
     case 0b0100:
     case 0b1100:
-      return decodeLoadStore(core, encoding);
+      return decodeLoadStore(encoding);
     case 0b0000: // UDF, or SME
-      return bit(encoding, 31) ? floatingPoint(core, encoding) : unallocated(core);
+      return bit(encoding, 31) ? floatingPoint(encoding) : UNDEFINED;
     case 0b0001:
     case 0b0011:
-      return unallocated(core);
+      return UNDEFINED;
     default: // FP, SIMD and SVE, with their loads and stores
-      return floatingPoint(core, encoding);
+      return floatingPoint(encoding);
   }
 }

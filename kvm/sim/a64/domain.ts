@@ -1,6 +1,7 @@
-// What the cores of one VM share besides memory: exclusive reservations and TLB invalidation.
+// What the cores of one VM share besides memory: code, reservations and TLB invalidation.
 
 import type { Memory } from "../memory.ts";
+import type { Block } from "./block.ts";
 
 /** The bytes that one exclusive reservation covers, and that DC ZVA clears. */
 export const CACHE_LINE = 64;
@@ -12,15 +13,17 @@ export interface Reservation {
 
 /** The architecture's Inner Shareable domain. */
 export class Domain {
+  /** By the low half of their virtual address. Each is checked against memory before it runs. */
+  readonly blocks = new Map<number, Block>();
   /** Counts TLB invalidations. A core that finds it changed drops its own TLB. */
   invalidations = 0;
   readonly reservations = new Set<Reservation>();
 
-  /** A store breaks the reservations on its cache line, except the storing core's `own`. */
-  breakReservations(physical: number, own: Reservation): void {
-    const line = Math.floor(physical / CACHE_LINE);
+  /** A store breaks the reservations on its cache lines, except the storing core's `own`. */
+  breakReservations(physical: number, size: number, own: Reservation): void {
     for (const other of this.reservations) {
-      if (other !== own && Math.floor(other.physical / CACHE_LINE) === line) {
+      const line = other.physical - other.physical % CACHE_LINE;
+      if (other !== own && physical < line + CACHE_LINE && physical + size > line) {
         this.reservations.delete(other);
       }
     }

@@ -1,47 +1,44 @@
 // What decoding makes of an encoding, and the tools that every decoder shares.
 
 import type { Core } from "./core.ts";
+import type { Emitter, Width } from "./emitter.ts";
 import type { Costs } from "./platform.ts";
 
-/**
- * What an instruction tells the run loop: how many bytes to add to the PC, or one of the two
- * values below. They are not multiples of four, and make the loop look at the whole state again.
- */
-export type Step = number;
-export const NEXT: Step = 4;
-/** The instruction retired and set the PC itself. */
-export const JUMPED: Step = 1;
-/** The instruction did not retire: it faulted or stopped the run. */
-export const ABANDONED: Step = 2;
+/** It depends on the encoding alone, never on its address or on a core. */
+export type Instruction = Translated | Routine;
 
-export type Execute = () => Step;
-
-/** A closure over one core's registers. It depends on the encoding alone, never on its address. */
-export interface Instruction {
+/** Arithmetic, branches, loads and stores, which become WebAssembly. */
+export interface Translated {
   kind: keyof Costs;
-  execute: Execute;
+  emit(e: Emitter): void;
 }
 
-export function alu(execute: Execute): Instruction {
-  return { kind: "alu", execute };
+/** The rare instructions, which are plain functions. Each costs `system`. */
+export type Routine = (core: Core) => Step;
+
+/** "next" and "jumped" retire the instruction. "abandoned" is a fault, or a stop before it. */
+export type Step = "next" | "jumped" | "abandoned";
+
+export function alu(emit: Translated["emit"]): Translated {
+  return { kind: "alu", emit };
 }
 
-export function system(execute: Execute): Instruction {
-  return { kind: "system", execute };
-}
+export const NOP: Translated = alu(() => {});
 
 /** An encoding that the architecture leaves unused. */
-export function unallocated(core: Core): Instruction {
-  return system(() => core.raiseUndefined());
-}
+export const UNDEFINED: Routine = (core) => core.raiseUndefined();
 
 /** An encoding in space that extensions after Armv8.0 use. */
-export function laterExtension(core: Core, encoding: number): Instruction {
-  return system(() => core.stopUnsupported(encoding, false));
+export function laterExtension(encoding: number): Routine {
+  return (core) => core.stopUnsupported(encoding, false);
 }
 
-export function floatingPoint(core: Core, encoding: number): Instruction {
-  return system(() => core.stopUnsupported(encoding, true));
+export function floatingPoint(encoding: number): Routine {
+  return (core) => core.stopUnsupported(encoding, true);
+}
+
+export function privileged(routine: Routine): Routine {
+  return (core) => core.el === 0 ? core.raiseUndefined() : routine(core);
 }
 
 /** Bits `high` down to `low`, both included, as the architecture writes its fields. */
@@ -59,10 +56,8 @@ export function bit(value: number, position: number): boolean {
 
 /** The fields that sit in the same place in nearly every encoding. */
 export interface Fields {
-  /** Whether it works on X registers, not W. */
-  wide: boolean;
-  /** What to AND with a result's high half, since writing a W register clears it. */
-  highMask: number;
+  /** 64 if it works on X registers, 32 on W. */
+  width: Width;
   /** The destination, or the register that a load or store transfers. */
   rd: number;
   rn: number;
@@ -72,8 +67,7 @@ export interface Fields {
 
 export function fields(encoding: number): Fields {
   return {
-    wide: encoding < 0,
-    highMask: encoding >> 31,
+    width: bit(encoding, 31) ? 64 : 32,
     rd: bits(encoding, 4, 0),
     rn: bits(encoding, 9, 5),
     ra: bits(encoding, 14, 10),

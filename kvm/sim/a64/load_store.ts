@@ -1,22 +1,19 @@
 // Loads and stores of one general register or a pair.
 
-import { access } from "./addressing.ts";
+import { extend } from "./alu.ts";
 import { decodeAtomic, decodeExclusive } from "./atomic.ts";
-import type { Core } from "./core.ts";
-import { type Transfer, transfer } from "./data_port.ts";
+import { HOW, syndrome } from "./data_port.ts";
+import { through } from "./emitter.ts";
 import {
-  ABANDONED,
-  alu,
   bit,
   bits,
   fields,
   type Instruction,
   laterExtension,
-  NEXT,
+  NOP,
   signedBits,
-  unallocated,
+  UNDEFINED,
 } from "./instruction.ts";
-import { add, addOffset, extend, shiftLeft, Word } from "./word.ts";
 
 // Values of the two bits that choose an addressing mode, for single registers and pairs alike.
 const POST_INDEX = 0b01;
@@ -24,119 +21,84 @@ const PRE_INDEX = 0b11;
 /** For single registers only. */
 const UNPRIVILEGED = 0b10;
 
-const PREFETCH = alu(() => NEXT);
-
-export function decodeLoadStore(core: Core, encoding: number): Instruction {
+export function decodeLoadStore(encoding: number): Instruction {
   switch (bits(encoding, 29, 28)) {
     case 0b00:
-      return bit(encoding, 24) ? laterExtension(core, encoding) : decodeExclusive(core, encoding);
+      return bit(encoding, 24) ? laterExtension(encoding) : decodeExclusive(encoding);
     case 0b01:
-      return bit(encoding, 24) ? laterExtension(core, encoding) : literal(core, encoding);
+      return bit(encoding, 24) ? laterExtension(encoding) : literal(encoding);
     case 0b10:
-      return pair(core, encoding);
+      return pair(encoding);
     default:
-      return single(core, encoding);
+      return single(encoding);
   }
 }
 
 /** LDR, LDRSW and PRFM, relative to the PC. */
-function literal(core: Core, encoding: number): Instruction {
+function literal(encoding: number): Instruction {
+  const { rd } = fields(encoding);
   const opc = bits(encoding, 31, 30);
-  if (opc === 0b11) return PREFETCH;
-  const how = transfer(opc === 0b01 ? 8 : 4, { signTo: opc === 0b10 ? 64 : 0, hasSyndrome: true });
-  const offset = signedBits(encoding, 23, 5) << 2;
-  const t = core.target(fields(encoding).rd), address = new Word();
+  if (opc === 0b11) return NOP;
+  const size = opc === 0b01 ? 8 : 4, signed = opc === 0b10;
   return {
     kind: "load",
-    execute: () => core.data.load(addOffset(address, core.pc, offset), how, t) ? NEXT : ABANDONED,
+    emit(e) {
+      const address = e.pc.add(4 * signedBits(encoding, 23, 5));
+      e.setX(rd, e.load(address, size | syndrome(rd, signed)).low(8 * size, signed));
+    },
   };
 }
 
 /** LDR and STR in every size and addressing mode, with LDUR, LDTR, PRFM and their kin. */
-function single(core: Core, encoding: number): Instruction {
-  const scale = bits(encoding, 31, 30), opc = bits(encoding, 23, 22), mode = bits(encoding, 11, 10);
-  const scaled = bit(encoding, 24);
-  const indexed = !scaled && bit(encoding, 21);
-  if (indexed && mode === 0b00) return decodeAtomic(core, encoding);
-  if (indexed && mode !== 0b10) return laterExtension(core, encoding); // authenticated pointers
-  if (indexed && !bit(encoding, 14) || opc === 0b11 && scale >= 2) return unallocated(core);
-
-  const special = !scaled && !indexed && mode !== 0b00;
-  if (opc === 0b10 && scale === 3) return special ? unallocated(core) : PREFETCH;
-  const writesBack = special && mode !== UNPRIVILEGED;
-  const how = transfer(1 << scale, {
-    signTo: opc === 0b10 ? 64 : opc === 0b11 ? 32 : 0,
-    unprivileged: special && mode === UNPRIVILEGED,
-    hasSyndrome: !writesBack,
-  });
-  const form = indexed ? registerOffset : writesBack ? withWriteback : immediateOffset;
-  return form(core, encoding, opc !== 0b00, how);
-}
-
-function immediateOffset(core: Core, encoding: number, loads: boolean, how: Transfer): Instruction {
-  const { rd, rn } = fields(encoding);
-  const offset = bit(encoding, 24)
-    ? bits(encoding, 21, 10) * how.size
-    : signedBits(encoding, 20, 12);
-  const t = loads ? core.target(rd) : core.source(rd);
-  const { data } = core, base = core.orSp(rn), address = new Word();
-  const load = () => data.load(addOffset(address, base, offset), how, t) ? NEXT : ABANDONED;
-  const store = () => data.store(addOffset(address, base, offset), how, t) ? NEXT : ABANDONED;
-  return access(core, encoding, loads, loads ? load : store);
-}
-
-function registerOffset(core: Core, encoding: number, loads: boolean, how: Transfer): Instruction {
+function single(encoding: number): Instruction {
   const { rd, rn, rm } = fields(encoding);
-  const indexSize = bit(encoding, 13) ? 8 : 4, signed = bit(encoding, 15);
-  const scale = bit(encoding, 12) ? bits(encoding, 31, 30) : 0;
-  const t = loads ? core.target(rd) : core.source(rd);
-  const { data } = core, base = core.orSp(rn), index = core.source(rm), address = new Word();
-  return access(core, encoding, loads, () => {
-    add(address, base, shiftLeft(address, extend(address, index, indexSize, signed), scale));
-    return (loads ? data.load(address, how, t) : data.store(address, how, t)) ? NEXT : ABANDONED;
-  });
-}
+  const scale = bits(encoding, 31, 30), opc = bits(encoding, 23, 22);
+  const scaled = bit(encoding, 24), indexed = !scaled && bit(encoding, 21);
+  if (indexed && bits(encoding, 11, 10) === 0b00) return decodeAtomic(encoding);
+  if (indexed && bit(encoding, 10)) return laterExtension(encoding); // authenticated pointers
+  if (indexed && !bit(encoding, 14) || opc === 0b11 && scale >= 2) return UNDEFINED;
+  const mode = scaled || indexed ? 0b00 : bits(encoding, 11, 10);
+  if (opc === 0b10 && scale === 3) return mode === 0b00 ? NOP : UNDEFINED; // PRFM
 
-function withWriteback(core: Core, encoding: number, loads: boolean, how: Transfer): Instruction {
-  const { rd, rn } = fields(encoding);
-  const offset = signedBits(encoding, 20, 12);
-  const t = loads ? core.target(rd) : core.source(rd);
-  const { data } = core, base = core.orSp(rn), moved = new Word();
-  const address = bits(encoding, 11, 10) === PRE_INDEX ? moved : base;
-  return access(core, encoding, loads, () => {
-    addOffset(moved, base, offset);
-    if (!(loads ? data.load(address, how, t) : data.store(address, how, t))) return ABANDONED;
-    base.copy(moved);
-    return NEXT;
-  });
+  const loads = opc !== 0b00, signed = opc >= 0b10, width = opc === 0b11 ? 32 : 64;
+  const writesBack = mode === POST_INDEX || mode === PRE_INDEX;
+  const how = through(rn, 1 << scale) | (mode === UNPRIVILEGED ? HOW.UNPRIVILEGED : 0) |
+    (writesBack ? 0 : syndrome(rd, signed, width));
+  return {
+    kind: loads ? "load" : "store",
+    emit(e) {
+      const base = e.xOrSp(rn);
+      const moved = indexed
+        ? base.add(extend(encoding, e.x(rm)).shiftLeft(bit(encoding, 12) ? scale : 0))
+        : base.add(scaled ? bits(encoding, 21, 10) << scale : signedBits(encoding, 20, 12));
+      const address = mode === POST_INDEX ? base : moved;
+      if (loads) e.setX(rd, e.load(address, how).low(8 << scale, signed), width);
+      else e.store(address, how, e.x(rd));
+      if (writesBack) e.setXOrSp(rn, moved);
+    },
+  };
 }
 
 /** LDP, STP, LDPSW, LDNP and STNP. */
-function pair(core: Core, encoding: number): Instruction {
-  const { wide, rd, rn, ra } = fields(encoding);
-  const mode = bits(encoding, 24, 23);
-  const loads = bit(encoding, 22), signed = bit(encoding, 30);
-  if (signed && (wide || !loads)) return laterExtension(core, encoding);
-  if (signed && mode === 0b00) return unallocated(core);
-
-  const how = transfer(wide ? 8 : 4, { signTo: signed ? 64 : 0 });
-  const offset = signedBits(encoding, 21, 15) * how.size;
-  const before = mode === POST_INDEX ? 0 : offset;
-  const writesBack = mode === POST_INDEX || mode === PRE_INDEX;
-  const [first, second] = [rd, ra].map((r) => loads ? core.target(r) : core.source(r));
-  const { data } = core, base = core.orSp(rn), address = new Word(), held = new Word();
-  return access(core, encoding, loads, () => {
-    addOffset(address, base, before);
-    if (loads) {
-      // The first register may be the base, which must survive a fault on the second.
-      if (!data.load(address, how, held)) return ABANDONED;
-      if (!data.load(addOffset(address, address, how.size), how, second)) return ABANDONED;
-      first.copy(held);
-    } else {
-      if (!data.store(address, how, first)) return ABANDONED;
-      if (!data.store(addOffset(address, address, how.size), how, second)) return ABANDONED;
-    }
-    if (writesBack) addOffset(base, base, offset);
-    return NEXT;
-  });
+function pair(encoding: number): Instruction {
+  const { width, rd, rn, ra } = fields(encoding);
+  const mode = bits(encoding, 24, 23), loads = bit(encoding, 22), signed = bit(encoding, 30);
+  if (signed && (width === 64 || !loads)) return laterExtension(encoding);
+  if (signed && mode === 0b00) return UNDEFINED;
+  const size = width / 8, how = through(rn, size);
+  return {
+    kind: loads ? "load" : "store",
+    emit(e) {
+      const base = e.xOrSp(rn), moved = base.add(signedBits(encoding, 21, 15) * size);
+      const address = mode === POST_INDEX ? base : moved;
+      if (loads) {
+        // No register changes until both loads have succeeded.
+        const values = [e.load(address, how), e.load(address.add(size), how)];
+        [rd, ra].forEach((r, i) => e.setX(r, values[i].low(width, signed)));
+      } else {
+        [rd, ra].forEach((r, i) => e.store(address.add(i * size), how, e.x(r)));
+      }
+      if (mode === POST_INDEX || mode === PRE_INDEX) e.setXOrSp(rn, moved);
+    },
+  };
 }

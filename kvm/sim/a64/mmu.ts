@@ -5,7 +5,6 @@ import type { Core } from "./core.ts";
 import type { Domain } from "./domain.ts";
 import { bit, bits } from "./instruction.ts";
 import { FSC, MAIR_EL1, SCTLR, TCR_EL1, TTBR0_EL1, TTBR1_EL1 } from "./system_registers.ts";
-import { shiftRight, Word, ZERO } from "./word.ts";
 
 export const PAGE_SIZE = 4096;
 export const PAGE_OFFSET = PAGE_SIZE - 1;
@@ -18,7 +17,7 @@ const ALL_RIGHTS = 0b111111;
 
 /** The translation of one page. */
 export interface Page {
-  /** The halves of the virtual address. */
+  /** Bits 31 to 12 of the virtual address, and bits 63 to 32. */
   readonly lo: number;
   readonly hi: number;
   readonly physical: number;
@@ -56,6 +55,10 @@ const NO_PAGE: Page = {
 const PHYSICAL_BITS = [32, 36, 40, 42, 44, 48, 48, 48];
 const OUTER_SHAREABLE = 0b10;
 
+export function split(value: bigint): [lo: number, hi: number] {
+  return [Number(BigInt.asIntN(32, value)), Number(BigInt.asIntN(32, value >> 32n))];
+}
+
 export function isDevice(page: Page): boolean {
   return page.attributes >> 4 === 0;
 }
@@ -68,6 +71,7 @@ export function canTranslate(sctlr: number, tcr: number): boolean {
   return !(sctlr & SCTLR.M && (lowerIsLarge || upperIsLarge));
 }
 
+/** A virtual address comes as two signed 32-bit halves, `lo` and `hi`. */
 export class Mmu {
   readonly #core: Core;
   readonly #memory: Memory;
@@ -80,7 +84,7 @@ export class Mmu {
 
   #regions: Region[] = [];
   #physicalLimit = 0;
-  readonly #mair = new Word();
+  #mair = [0, 0];
 
   constructor(core: Core, memory: Memory, domain: Domain) {
     this.#core = core;
@@ -91,15 +95,15 @@ export class Mmu {
   /** Takes up new values of the translation registers. */
   reconfigure(): void {
     const core = this.#core;
-    const tcr = Word.of(core.read(TCR_EL1));
+    const [lo, hi] = split(core.read(TCR_EL1));
     this.#regions = [TTBR0_EL1, TTBR1_EL1].map((ttbr, half) => ({
       table: Number(core.read(ttbr) & 0xffff_ffff_fff0n),
-      addressBits: Math.min(Math.max(64 - (tcr.lo >> 16 * half & 63), 25), 48), // TnSZ
-      disabled: bit(tcr.lo, 7 + 16 * half), // EPDn
-      ignoresTopByte: bit(tcr.hi, 5 + half), // TBIn
+      addressBits: Math.min(Math.max(64 - (lo >> 16 * half & 63), 25), 48), // TnSZ
+      disabled: bit(lo, 7 + 16 * half), // EPDn
+      ignoresTopByte: bit(hi, 5 + half), // TBIn
     }));
-    this.#physicalLimit = 2 ** PHYSICAL_BITS[tcr.hi & 7];
-    this.#mair.setBig(core.read(MAIR_EL1));
+    this.#physicalLimit = 2 ** PHYSICAL_BITS[hi & 7];
+    this.#mair = split(core.read(MAIR_EL1));
     this.#flush();
   }
 
@@ -121,93 +125,74 @@ export class Mmu {
     this.#invalidations = this.#domain.invalidations;
   }
 
-  /** The page of `address`, if the TLB has it with this right. */
-  cached(address: Word, right: number): Page | undefined {
-    const page = this.#tlb[address.lo >>> 12 & TLB_ENTRIES - 1];
-    const hit = page.lo === (address.lo & ~PAGE_OFFSET) && page.hi === address.hi;
-    return hit && page.rights & right ? page : undefined;
+  /** The page, if the TLB has it with this right. */
+  cached(lo: number, hi: number, right: number): Page | undefined {
+    const page = this.#tlb[lo >>> 12 & TLB_ENTRIES - 1];
+    return page.lo === lo >>> 12 && page.hi === hi && page.rights & right ? page : undefined;
   }
 
-  translate(address: Word, right: number): Page | Fault {
-    const page = this.cached(address, right) ?? this.walk(address, right);
-    if (typeof page !== "number") this.#tlb[address.lo >>> 12 & TLB_ENTRIES - 1] = page;
+  translate(lo: number, hi: number, right: number): Page | Fault {
+    const page = this.cached(lo, hi, right) ?? this.walk(lo, hi, right);
+    if (typeof page !== "number") this.#tlb[lo >>> 12 & TLB_ENTRIES - 1] = page;
     return page;
   }
 
-  /** Replaces the top byte of `address` by copies of bit 55, where TCR_EL1 says that it is a tag. */
-  removeTag(address: Word): Word {
-    if (this.#regionOf(address).ignoresTopByte) address.hi = address.hi << 8 >> 8;
-    return address;
-  }
-
-  #regionOf(address: Word): Region {
-    return this.#regions[bits(address.hi, 23, 23)];
+  /** Replaces an address's top byte by copies of bit 55, where TCR_EL1 says that it is a tag. */
+  untagged(hi: number): number {
+    return this.#regions[bits(hi, 23, 23)].ignoresTopByte ? hi << 8 >> 8 : hi;
   }
 
   /** Translates from the tables in memory, bypassing the TLB. */
-  walk(address: Word, right: number): Page | Fault {
-    const virtual = this.removeTag(new Word().copy(address));
+  walk(lo: number, hi: number, right: number): Page | Fault {
+    const page = (physical: number, rights: number, attributes: number, shareability: number) => {
+      const ram = this.#memory.view(physical, PAGE_SIZE);
+      return { lo: lo >>> 12, hi, physical, ram, rights, attributes, shareability };
+    };
+    const top = this.untagged(hi);
     if (!(this.#core.sctlr & SCTLR.M)) {
-      if (virtual.hi >>> 16) return FSC.ADDRSZ;
-      return this.#page(address, outputAddress(virtual), ALL_RIGHTS, 0, OUTER_SHAREABLE);
+      return top >>> 16 ? FSC.ADDRSZ : page(frame(lo, top), ALL_RIGHTS, 0, OUTER_SHAREABLE);
     }
 
-    const region = this.#regionOf(virtual);
-    const sign = virtual.hi << 8 >> 31;
-    const distance = new Word().set(virtual.lo ^ sign, virtual.hi ^ sign).toNumber();
-    if (region.disabled || distance >= 2 ** region.addressBits) return FSC.FAULT;
+    // The bits above the region's size must all equal bit 55, which chooses the region.
+    const upper = bits(top, 23, 23), region = this.#regions[upper], size = 2 ** region.addressBits;
+    const distance = ((top ^ -upper) >>> 0) * 2 ** 32 + ((lo ^ -upper) >>> 0);
+    if (region.disabled || distance >= size) return FSC.FAULT;
     if (region.table >= this.#physicalLimit) return FSC.ADDRSZ;
 
-    let table = region.table;
-    let offset = outputAddress(virtual) % 2 ** region.addressBits;
-    let restrictions = 0;
+    let table = region.table, offset = frame(lo, top) % size, restrictions = 0;
     for (let level = 4 - Math.ceil((region.addressBits - 12) / 9);; level++) {
       const span = PAGE_SIZE * (1 << 9 * (3 - level));
       const index = Math.floor(offset / span);
       offset -= index * span;
-      const entry = this.#memory.view(table + 8 * index, 8);
-      if (!entry) return FSC.SEA_TTW + level;
-      const descriptor = new Word().set(entry.getInt32(0, true), entry.getInt32(4, true));
-      const isBlock = !bit(descriptor.lo, 1);
-      if (!bit(descriptor.lo, 0) || isBlock && (level === 0 || level === 3)) {
-        return FSC.FAULT + level;
-      }
-      const output = outputAddress(descriptor);
+      const descriptor = this.#memory.view(table + 8 * index, 8);
+      if (!descriptor) return FSC.SEA_TTW + level;
+      const low = descriptor.getInt32(0, true), high = descriptor.getInt32(4, true);
+      const isBlock = !bit(low, 1);
+      if (!bit(low, 0) || isBlock && (level === 0 || level === 3)) return FSC.FAULT + level;
+      const output = frame(low, high);
       if (output >= this.#physicalLimit) return FSC.ADDRSZ + level;
       if (!isBlock && level < 3) {
         table = output;
-        restrictions |= descriptor.hi;
+        restrictions |= high;
         continue;
       }
 
-      if (!bit(descriptor.lo, 10)) return FSC.ACCESS + level;
-      const rights = rightsOf(descriptor, restrictions, this.#core.sctlr);
+      if (!bit(low, 10)) return FSC.ACCESS + level;
+      const rights = rightsOf(low, high, restrictions, this.#core.sctlr);
       if (!(rights & right)) return FSC.PERM + level;
-      const attributes = shiftRight(virtual, ZERO, this.#mair, 8 * bits(descriptor.lo, 4, 2)).lo;
-      const physical = output - output % span + offset;
-      return this.#page(address, physical, rights, attributes & 0xff, bits(descriptor.lo, 9, 8));
+      const attributes = this.#mair[bits(low, 4, 4)] >>> 8 * bits(low, 3, 2) & 0xff;
+      return page(output - output % span + offset, rights, attributes, bits(low, 9, 8));
     }
-  }
-
-  #page(
-    at: Word,
-    physical: number,
-    rights: number,
-    attributes: number,
-    shareability: number,
-  ): Page {
-    const ram = this.#memory.view(physical, PAGE_SIZE);
-    return { lo: at.lo & ~PAGE_OFFSET, hi: at.hi, physical, ram, rights, attributes, shareability };
   }
 }
 
 /** Bits 47 to 12 of a descriptor or an address. */
-function outputAddress({ lo, hi }: Word): number {
+function frame(lo: number, hi: number): number {
   return (hi & 0xffff) * 2 ** 32 + ((lo & ~PAGE_OFFSET) >>> 0);
 }
 
 /** `restrictions` is the OR of the high halves of the table descriptors that led to this one. */
-function rightsOf({ lo, hi }: Word, restrictions: number, sctlr: number): number {
+function rightsOf(lo: number, hi: number, restrictions: number, sctlr: number): number {
   const el0Reads = bit(lo, 6) && !bit(restrictions, 29); // AP[1], APTable[0]
   const el1Writes = !bit(lo, 7) && !bit(restrictions, 30); // AP[2], APTable[1]
   const el0Writes = el0Reads && el1Writes;

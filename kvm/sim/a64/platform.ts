@@ -1,6 +1,9 @@
 // What passes between the CPU and the machine around it.
 
-/** Whole cycles, at least one, for each class of instruction. Taking an exception costs `system`. */
+/**
+ * Whole cycles, at least one, for each class of instruction, whether or not it retires. Taking an
+ * interrupt, or an abort on a fetch, costs `system`.
+ */
 export interface Costs {
   alu: number;
   multiply: number;
@@ -32,7 +35,7 @@ export interface System {
 
 /** Why `Cpu.run` returned. */
 export type Stop =
-  /** The budget is spent, or `endRun` was called. */
+  /** The budget is spent, `endRun` was called, or much new code had to be translated. */
   | { reason: "budget" }
   /**
    * A load or store missed RAM. The PC stays on it until `completeMmio`; without that call, the

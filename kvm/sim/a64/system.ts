@@ -2,23 +2,20 @@
 
 import { type Core, PSR_DAIF_MASK } from "./core.ts";
 import {
-  alu,
   bit,
   bits,
   fields,
   floatingPoint,
   type Instruction,
   laterExtension,
-  NEXT,
+  NOP,
   type Step,
-  system,
-  unallocated,
+  UNDEFINED,
 } from "./instruction.ts";
 import { decodeMaintenance, trapToEl1 } from "./maintenance.ts";
-import { canTranslate } from "./mmu.ts";
+import { canTranslate, split } from "./mmu.ts";
 import { type Refusal, systemRegister } from "./platform.ts";
 import { EC, SCTLR, SCTLR_EL1, SP_EL0, TCR_EL1, TPIDRRO_EL0 } from "./system_registers.ts";
-import { Word } from "./word.ts";
 
 const CTR_EL0 = systemRegister(3, 3, 0, 0, 1);
 const DCZID_EL0 = systemRegister(3, 3, 0, 0, 7);
@@ -37,83 +34,84 @@ const ZEROING_PROHIBITED = 0x10n;
 /** The syndrome of a trapped WFI: a valid condition, "always". */
 const WFI_SYNDROME = 0x1e << 20;
 
-export function decodeSystem(core: Core, encoding: number): Instruction {
-  if (bit(encoding, 23)) return unallocated(core);
-  if (bit(encoding, 22)) return laterExtension(core, encoding); // 128-bit registers
-  if (bit(encoding, 20)) return moveRegister(core, encoding);
-  if (bit(encoding, 19)) return decodeMaintenance(core, encoding);
-  if (bit(encoding, 21)) return unallocated(core);
+export function decodeSystem(encoding: number): Instruction {
+  if (bit(encoding, 23)) return UNDEFINED;
+  if (bit(encoding, 22)) return laterExtension(encoding); // 128-bit registers
+  if (bit(encoding, 20)) return moveRegister(encoding);
+  if (bit(encoding, 19)) return decodeMaintenance(encoding);
+  if (bit(encoding, 21)) return UNDEFINED;
   const op1 = bits(encoding, 18, 16), crn = bits(encoding, 15, 12);
-  if (op1 === 3 && crn === 1) return laterExtension(core, encoding); // WFIT and WFET
-  if (fields(encoding).rd !== 31) return unallocated(core);
-  if (op1 === 3 && crn === 2) return hint(core, encoding);
-  if (op1 === 3 && crn === 3) return barrier(core, encoding);
-  return crn === 4 ? setPstateField(core, encoding) : unallocated(core);
+  if (op1 === 3 && crn === 1) return laterExtension(encoding); // WFIT and WFET
+  if (fields(encoding).rd !== 31) return UNDEFINED;
+  if (op1 === 3 && crn === 2) return hint(encoding);
+  if (op1 === 3 && crn === 3) return barrier(encoding);
+  return crn === 4 ? setPstateField(encoding) : UNDEFINED;
 }
 
-function hint(core: Core, encoding: number): Instruction {
+function hint(encoding: number): Instruction {
   switch (bits(encoding, 11, 5)) {
     case 1: // YIELD
     case 2: // WFE, which may always wake early
-      return system(() => core.stopAfter({ reason: "yield" }));
+      return (core) => core.stopAfter({ reason: "yield" });
     case 3: // WFI
-      return system(() => {
-        if (core.irq) return NEXT;
+      return (core) => {
+        if (core.irq) return "next";
         if (core.forbids(SCTLR.nTWI)) return core.raise(EC.WFx, WFI_SYNDROME);
         return core.stopAfter({ reason: "wfi" });
-      });
+      };
     default: // a hint that a CPU does not know is a NOP, which covers PAC and BTI
-      return alu(() => NEXT);
+      return NOP;
   }
 }
 
-function barrier(core: Core, encoding: number): Instruction {
+function barrier(encoding: number): Instruction {
   switch (bits(encoding, 7, 5)) {
     case 2: // CLREX
-      return system(() => {
+      return (core) => {
         core.data.clearExclusive();
-        return NEXT;
-      });
+        return "next";
+      };
     case 4: // DSB
-    case 5: // DMB
-    case 6: // ISB: everything here happens in order already
-      return system(() => NEXT);
+    case 5: // DMB: everything here happens in order already
+      return { ...NOP, kind: "system" };
+    case 6: // ISB ends the block, so that what follows is fetched afresh
+      return () => "next";
     default:
-      return laterExtension(core, encoding);
+      return laterExtension(encoding);
   }
 }
 
 /** MSR with an immediate: SPSel, DAIFSet and DAIFClr. */
-function setPstateField(core: Core, encoding: number): Instruction {
+function setPstateField(encoding: number): Instruction {
   const immediate = bits(encoding, 11, 8);
-  const update = (id: number, value: () => number): Instruction =>
-    system(() => finish(core, encoding, writeRegister(core, id, BigInt(value()))));
+  const update = (id: number, value: (daif: number) => number): Instruction => (core) =>
+    finish(core, encoding, writeRegister(core, id, BigInt(value(core.daif))));
   switch (bits(encoding, 18, 16) << 3 | bits(encoding, 7, 5)) {
     case 0b000_101:
       return update(SPSEL, () => immediate);
     case 0b011_110:
-      return update(DAIF, () => core.daif | immediate << 6);
+      return update(DAIF, (daif) => daif | immediate << 6);
     case 0b011_111:
-      return update(DAIF, () => core.daif & ~(immediate << 6));
+      return update(DAIF, (daif) => daif & ~(immediate << 6));
     default:
-      return laterExtension(core, encoding);
+      return laterExtension(encoding);
   }
 }
 
 /** MRS and MSR. */
-function moveRegister(core: Core, encoding: number): Instruction {
+function moveRegister(encoding: number): Instruction {
   const id = bits(encoding, 20, 5);
   const { rd } = fields(encoding);
-  if (id === FPCR || id === FPSR) return floatingPoint(core, encoding);
+  if (id === FPCR || id === FPSR) return floatingPoint(encoding);
   if (!bit(encoding, 21)) {
-    return system(() => finish(core, encoding, writeRegister(core, id, core.source(rd).toBig())));
+    return (core) => finish(core, encoding, writeRegister(core, id, core.x(rd)));
   }
-  return system(() => {
+  return (core) => {
     const value = readRegister(core, id);
     if (typeof value === "string") return finish(core, encoding, value);
-    core.target(rd).setBig(value);
-    return core.resynchronize();
-  });
+    core.setX(rd, value);
+    return "next";
+  };
 }
 
 function finish(core: Core, encoding: number, refusal: Refusal | void): Step {
@@ -125,7 +123,7 @@ function finish(core: Core, encoding: number, refusal: Refusal | void): Step {
     case "unmodelled":
       return core.stopUnsupported(encoding, false);
     default:
-      return core.resynchronize();
+      return "next";
   }
 }
 
@@ -158,7 +156,7 @@ function readRegister(core: Core, id: number): bigint | Refusal {
 
 function writeRegister(core: Core, id: number, value: bigint): Refusal | void {
   if (!isAccessible(core, id)) return "undefined";
-  const low = Word.of(value).lo;
+  const [low] = split(value);
   switch (id) {
     case NZCV:
       core.nzcv = bits(low, 31, 28);
@@ -176,9 +174,7 @@ function writeRegister(core: Core, id: number, value: bigint): Refusal | void {
     case TPIDRRO_EL0:
       return core.el === 0 ? "undefined" : core.write(id, value);
     case SCTLR_EL1:
-      return canTranslate(low, Word.of(core.read(TCR_EL1)).lo)
-        ? core.write(id, value)
-        : "unmodelled";
+      return canTranslate(low, split(core.read(TCR_EL1))[0]) ? core.write(id, value) : "unmodelled";
     case TCR_EL1:
       return canTranslate(core.sctlr, low) ? core.write(id, value) : "unmodelled";
     default:
