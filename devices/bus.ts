@@ -1,0 +1,23 @@
+// From an address or a port to the device that answers there.
+
+/** A device's verdict that the vCPU which touched it runs no further. */
+export type Halt =
+  | { kind: "finished"; value: bigint }
+  /** A bare guest returned from its entry, or took an exception that it has no vector for. */
+  | { kind: "returned" }
+  | { kind: "exception"; vector: number };
+
+export interface Device {
+  readonly base: number;
+  readonly size: number;
+  read(offset: number): number | Halt;
+  write(offset: number, value: bigint): Halt | void;
+}
+
+export type Bus = readonly Device[];
+
+export function deviceAt(bus: Bus, address: number): Device | undefined {
+  for (const device of bus) {
+    if (address >= device.base && address < device.base + device.size) return device;
+  }
+}

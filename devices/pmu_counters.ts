@@ -1,0 +1,100 @@
+// Counting events for a guest that knows nothing of it, by programming its PMU from outside.
+import { PMEVCNTR_EL0, PMEVTYPER_EL0, REG } from "../kvm/abi/registers.ts";
+import type { Vcpu } from "../kvm/vcpu.ts";
+import type { PmuShape } from "./pmu.ts";
+import { CHAIN, CPU_CYCLES } from "./pmu_events.ts";
+
+const ARMV8_PMU_PMCR_E = 0x01n, ARMV8_PMU_PMCR_D = 0x08n;
+const ARMV8_PMU_PMCR_LC = 0x40n, ARMV8_PMU_PMCR_LP = 0x80n;
+const ARMV8_PMU_CYCLE_IDX = 31;
+const ALL_COUNTERS = 0xffff_ffffn;
+
+/** A register and the value that it gets. */
+type Setting = [id: bigint, value: bigint];
+
+/** Where an event is counted. A chained counter carries into the next one. */
+export interface Counter {
+  event: number;
+  index: number;
+  kind: "cycle" | "long" | "chained" | "short";
+}
+
+/** A count, or why there is none. */
+export type Reading = number | "reprogrammed" | "overflowed";
+
+/** Gives counters to as many of the events as fit in one pass. */
+export function assignCounters(events: readonly number[], shape: PmuShape): Counter[] {
+  const kind = shape.longCounters ? "long" : shape.counters > 1 ? "chained" : "short";
+  const step = kind === "chained" ? 2 : 1;
+  const counters: Counter[] = [];
+  let index = 0;
+  for (const event of events) {
+    if (event === CPU_CYCLES) counters.push({ event, index: ARMV8_PMU_CYCLE_IDX, kind: "cycle" });
+    else if (index + step <= shape.counters) {
+      counters.push({ event, index, kind });
+      index += step;
+    }
+  }
+  return counters;
+}
+
+/** Counters start well above zero, so that a guest which resets one is found out. */
+function startOf({ kind }: Counter): bigint {
+  return kind === "short" ? 1n << 24n : 1n << 60n;
+}
+
+/** The registers that hold the count, the low word first. */
+function countRegisters({ index, kind }: Counter): bigint[] {
+  if (kind === "cycle") return [REG.PMCCNTR_EL0];
+  return (kind === "chained" ? [index, index + 1] : [index]).map(PMEVCNTR_EL0);
+}
+
+/** With no filter bits set, a counter counts at EL0 and EL1. KVM leaves out the host. */
+function typeSettings({ event, index, kind }: Counter): Setting[] {
+  if (kind === "cycle") return [[REG.PMCCFILTR_EL0, 0n]];
+  return (kind === "chained" ? [event, CHAIN] : [event])
+    .map((type, next) => [PMEVTYPER_EL0(index + next), BigInt(type)]);
+}
+
+function enableBits({ index, kind }: Counter): bigint {
+  return (kind === "chained" ? 3n : 1n) << BigInt(index);
+}
+
+export function startCounters(vcpu: Vcpu, counters: readonly Counter[]): void {
+  let enabled = 0n;
+  for (const counter of counters) {
+    for (const [id, value] of typeSettings(counter)) vcpu.setRegister(id, value);
+    const [low, high] = countRegisters(counter), start = startOf(counter);
+    vcpu.setRegister(low, high ? BigInt.asUintN(32, start) : start);
+    if (high) vcpu.setRegister(high, start >> 32n);
+    enabled |= enableBits(counter);
+  }
+  // These reset to junk. Some kernels assign a write and some set or clear; this suits both.
+  const masks = [
+    [REG.PMINTENCLR_EL1, REG.PMINTENSET_EL1, 0n],
+    [REG.PMOVSCLR_EL0, REG.PMOVSSET_EL0, 0n],
+    [REG.PMCNTENCLR_EL0, REG.PMCNTENSET_EL0, enabled],
+  ];
+  for (const [clear, set, value] of masks) {
+    vcpu.setRegister(clear, ALL_COUNTERS);
+    vcpu.setRegister(set, value);
+  }
+  const long = counters.some(({ kind }) => kind === "long") ? ARMV8_PMU_PMCR_LP : 0n;
+  const identity = vcpu.getRegister(REG.PMCR_EL0) & ~0xffn;
+  vcpu.setRegister(REG.PMCR_EL0, identity | ARMV8_PMU_PMCR_E | ARMV8_PMU_PMCR_LC | long);
+}
+
+export function readCounter(vcpu: Vcpu, counter: Counter): Reading {
+  const bits = enableBits(counter);
+  const control = vcpu.getRegister(REG.PMCR_EL0) & (ARMV8_PMU_PMCR_E | ARMV8_PMU_PMCR_D);
+  const untouched = control === ARMV8_PMU_PMCR_E &&
+    (vcpu.getRegister(REG.PMCNTENSET_EL0) & bits) === bits &&
+    typeSettings(counter).every(([id, value]) => vcpu.getRegister(id) === value);
+  if (!untouched) return "reprogrammed";
+  if (counter.kind === "short" && vcpu.getRegister(REG.PMOVSSET_EL0) & bits) return "overflowed";
+
+  const [low, high] = countRegisters(counter).map((id) => vcpu.getRegister(id));
+  const total = high === undefined ? low : high << 32n | BigInt.asUintN(32, low);
+  const count = Number(total - startOf(counter));
+  return count >= 0 && Number.isSafeInteger(count) ? count : "reprogrammed";
+}
