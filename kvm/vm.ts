@@ -36,8 +36,8 @@ export class Vm extends Descriptor {
   #slots = 0;
 
   /** Use {@link Kvm.createVm}. */
-  constructor(host: Host, fd: number, runSize: number) {
-    super(host, fd);
+  constructor(host: Host, fd: number, runSize: number, borrowed = false) {
+    super(host, fd, borrowed);
     this.runSize = runSize;
   }
 

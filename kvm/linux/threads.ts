@@ -1,4 +1,4 @@
-// Naming vCPU threads, and getting them out of KVM_RUN.
+// Naming vCPU threads, getting them out of KVM_RUN, and asking how long they waited.
 import { cString, libc } from "./libc.ts";
 
 const PR_SET_NAME = 15;
@@ -18,4 +18,13 @@ export function becomeVcpuThread(name: string): number {
 /** Makes the thread's KVM_RUN, if it is in one, return EINTR. */
 export function kick(thread: number): void {
   libc.tgkill(Deno.pid, thread, SIGKICK);
+}
+
+/** The nanoseconds that the thread has spent waiting for a CPU, which KVM counts as stolen. */
+export function timeWaited(thread: number): bigint {
+  try {
+    return BigInt(Deno.readTextFileSync(`/proc/self/task/${thread}/schedstat`).split(" ")[1]);
+  } catch {
+    return 0n; // no /proc
+  }
 }

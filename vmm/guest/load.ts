@@ -1,0 +1,152 @@
+// From the "guest" key to a program: reading the files, and telling their formats apart.
+import { resolve } from "node:path";
+import type { Findings } from "../../devices/findings.ts";
+import { FLAT_BASE } from "../../devices/layout.ts";
+import type { Arch } from "../../kvm/abi/attributes.ts";
+import { viewOf } from "../../kvm/abi/struct.ts";
+import type { GuestSettings } from "../config/schema.ts";
+import { InputError } from "../errors.ts";
+import { readBounded, sha256 } from "../files.ts";
+import { LIMITS } from "../limits.ts";
+import { formatBytes, listed, printable } from "../words.ts";
+import { builtinCode, builtinsOf } from "./builtin.ts";
+import { isElf, parseElf } from "./elf.ts";
+import { isLinuxImage, parseLinuxImage } from "./linux_image.ts";
+import { BadImage, flatProgram, hasMagic, type Program } from "./program.ts";
+
+type Boot = "bare" | "linux";
+
+export interface Guest extends Program {
+  /** The built-in's name, or the image's path as the config gives it. */
+  name: string;
+  boot: Boot;
+  initrd?: Uint8Array;
+  /** The "guest" key in full, with absolute paths. */
+  resolved: GuestSettings;
+  /** Hashing a kernel takes a while, so it goes on beside the run. */
+  hashes: Promise<{ sha256: string; initrdSha256?: string }>;
+}
+
+const UNPACK = "Unpack it first; only gzip is read.";
+const USE_ARM64 = "Lopside boots only arm64 Images.";
+
+/** Files that would otherwise be run as flat binaries. */
+const FOREIGN: [offset: number, magic: string, verdict: string][] = [
+  [0x202, "HdrS", `an x86 bzImage. ${USE_ARM64}`],
+  [0x24, "\x18\x28\x6f\x01", `a 32-bit Arm zImage. ${USE_ARM64}`],
+  [0x38, "RSC\x05", `a RISC-V Image. ${USE_ARM64}`],
+  [0, "\x27\x05\x19\x56", "a U-Boot uImage. Name the Image that it was made from."],
+  [0, "MZ\0\0zimg", `an EFI zboot kernel that is not packed with gzip. ${UNPACK}`],
+  [0, "\xfd7zXZ\0", `packed with xz. ${UNPACK}`],
+  [0, "\x28\xb5\x2f\xfd", `packed with zstd. ${UNPACK}`],
+  [0, "\xcf\xfa\xed\xfe", "a Mach-O file. Build an ELF file or a flat binary."],
+];
+
+async function unpack(file: Uint8Array, limit: number): Promise<Uint8Array> {
+  let packed = file;
+  if (hasMagic(file, 0, "MZ\0\0zimg") && file.length >= 16) {
+    // Distributions wrap the packed Image in a small EFI program.
+    const offset = viewOf(file).getUint32(8, true);
+    packed = file.subarray(offset, offset + viewOf(file).getUint32(12, true));
+  }
+  if (!hasMagic(packed, 0, "\x1f\x8b\x08")) return file;
+  const { gunzipSync } = await import("node:zlib");
+  try {
+    return gunzipSync(packed, { maxOutputLength: limit, chunkSize: 1 << 20 });
+  } catch (error) {
+    throw new BadImage(
+      error instanceof RangeError
+        ? `unpacks to more than ${formatBytes(limit)}. It must fit in "memory", and in the limit ` +
+          `of ${formatBytes(LIMITS.imageBytes)}.`
+        : "is a truncated or damaged gzip file. Copy or build it again.",
+    );
+  }
+}
+
+/** Throws a BadImage if these bytes can't be a guest. */
+export function parseImage(bytes: Uint8Array, arch: Arch, wanted?: Boot): Program & { boot: Boot } {
+  if (!bytes.length) throw new BadImage("is empty. Build it again.");
+  const foreign = FOREIGN.find(([offset, magic]) => hasMagic(bytes, offset, magic));
+  if (foreign) throw new BadImage(`is ${foreign[2]}`);
+  if (arch === "x86_64" && (isElf(bytes) || isLinuxImage(bytes))) {
+    throw new BadImage(
+      `is ${isElf(bytes) ? "an ELF file" : "an arm64 Linux Image"}, but an x86_64 guest is a ` +
+        'flat real-mode binary. Change "arch", or flatten the file with objcopy -O binary.',
+    );
+  }
+  const boot = wanted ?? (isLinuxImage(bytes) ? "linux" : "bare");
+  if (isElf(bytes)) return { boot, ...parseElf(bytes) };
+  return {
+    boot,
+    ...boot === "linux" ? parseLinuxImage(bytes) : flatProgram(bytes, FLAT_BASE[arch]),
+  };
+}
+
+async function hashes(image: Uint8Array, initrd?: Uint8Array): Guest["hashes"] {
+  return {
+    sha256: (await sha256(image)).toHex(),
+    ...initrd && { initrdSha256: (await sha256(initrd)).toHex() },
+  };
+}
+
+function loadBuiltin(settings: GuestSettings, arch: Arch, findings: Findings): Guest | undefined {
+  const { builtin = "count", ...rest } = settings;
+  for (const [key, value] of Object.entries(rest)) {
+    if (value === undefined || key === "boot" && value === "bare") continue;
+    findings.problem(["guest", key], `this needs "guest.image". Add that, or remove "${key}".`);
+  }
+  const code = builtinCode(arch, builtin);
+  if (!code) {
+    const choices = listed(builtinsOf(arch).map((name) => `"${name}"`), "or");
+    return findings.problem(["guest", "builtin"], `there is none for ${arch}. Choose ${choices}.`);
+  }
+  const program = flatProgram(code, FLAT_BASE[arch]);
+  return { ...program, name: builtin, boot: "bare", resolved: { builtin }, hashes: hashes(code) };
+}
+
+export async function loadGuest(
+  settings: GuestSettings,
+  { arch, memory, directory }: { arch: Arch; memory: number; directory: string },
+  findings: Findings,
+): Promise<Guest | undefined> {
+  const { image: name, cmdline } = settings;
+  if (name === undefined) return loadBuiltin(settings, arch, findings);
+  const object = (key: string, message: string): undefined =>
+    findings.problem(["guest", key], message);
+  const read = (key: "image" | "initrd"): Uint8Array | undefined => {
+    try {
+      return readBounded(resolve(directory, settings[key]!), LIMITS.imageBytes);
+    } catch (error) {
+      if (error instanceof InputError) return object(key, error.message);
+      throw error;
+    }
+  };
+
+  if (settings.builtin) object("builtin", 'a guest is a "builtin" or an "image". Remove one.');
+  if (arch === "x86_64" && settings.boot === "linux") {
+    return object("boot", '"linux" is not offered on x86_64. Use "bare", or "arch": "arm64".');
+  }
+  const file = read("image"), initrd = settings.initrd ? read("initrd") : undefined;
+  if (!file) return undefined;
+
+  let program;
+  try {
+    const bytes = await unpack(file, Math.min(memory, LIMITS.imageBytes));
+    program = parseImage(bytes, arch, settings.boot);
+  } catch (error) {
+    if (error instanceof BadImage) return object("image", `${printable(name)} ${error.message}`);
+    throw error;
+  }
+  const { boot } = program;
+  for (const key of ["initrd", "cmdline"] as const) {
+    if (boot === "linux" || settings[key] === undefined) continue;
+    object(key, `a bare guest has no use for this. Set "boot": "linux", or remove "${key}".`);
+  }
+  const resolved = {
+    image: resolve(directory, name),
+    boot,
+    ...settings.initrd && { initrd: resolve(directory, settings.initrd) },
+    ...boot === "linux" && { cmdline: cmdline ?? "console=ttyS0" },
+  };
+  return { ...program, name, initrd, resolved, hashes: hashes(file, initrd) };
+}

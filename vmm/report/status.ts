@@ -1,0 +1,29 @@
+// Exit statuses.
+import type { Outcome } from "./types.ts";
+
+export const USAGE_STATUS = 2;
+
+const STATUS: Record<Outcome, number> = {
+  finished: 0,
+  saved: 0,
+  "guest-error": 1,
+  "fail-entry": 3,
+  refused: 4,
+  timeout: 124,
+  interrupted: 130,
+};
+
+/**
+ * The status that the command exits with for a report or an experiment.
+ *
+ * @example
+ * ```ts
+ * import assert from "node:assert/strict";
+ * import { exitStatus } from "@lopside/lopside";
+ *
+ * assert.equal(exitStatus({ outcome: "fail-entry" }), 3);
+ * ```
+ */
+export function exitStatus({ outcome }: { outcome: Outcome }): number {
+  return STATUS[outcome];
+}

@@ -1,0 +1,35 @@
+// What the two ways of driving the run loop have in common.
+import type { Machine } from "../machine.ts";
+import type { Progress, Wiring } from "./loop.ts";
+
+/** Why the monitor, rather than the guest, ended a run. */
+export type Stop = "timeout" | "interrupted" | "saved";
+
+/** The monitor's side of a run. */
+export interface Supervisor {
+  /** Takes what the guest writes to its console. */
+  output(bytes: Uint8Array): void;
+  trace?: (line: string) => void;
+  /**
+   * To be called every few milliseconds, with the seconds since the vCPUs started by the wall
+   * clock and by the guest's. It feeds the console, and says when to stop.
+   */
+  poll(wallSeconds: number, guestSeconds: number): Stop | undefined;
+}
+
+/** Runs every vCPU that has no end yet, and updates `progress`. No vCPU is running afterwards. */
+export type Driver = (
+  machine: Machine,
+  progress: Progress[],
+  supervisor: Supervisor,
+) => Promise<Stop | undefined>;
+
+export const POLL_MS = 25;
+
+export function wiringOf({ plan, uartState }: Machine): Wiring {
+  return { uartState, uartIrq: plan.uartIrq, hasFirmware: plan.map.stacks !== undefined };
+}
+
+export function sleep(milliseconds: number): Promise<void> {
+  return new Promise((resolve) => setTimeout(resolve, milliseconds));
+}

@@ -1,0 +1,116 @@
+// "pmu.measure": sharing the events out over passes, and never passing off a false zero.
+import { type PmuShape, readPmuShape } from "../../devices/pmu.ts";
+import {
+  assignCounters,
+  type Counter,
+  readCounter,
+  startCounters,
+} from "../../devices/pmu_counters.ts";
+import { CPU_CYCLES, INST_RETIRED, SW_INCR } from "../../devices/pmu_events.ts";
+import { describeFilter, isFiltered } from "../../devices/pmu_filter.ts";
+import { describeCpus } from "../../kvm/cpu_list.ts";
+import type { Vcpu } from "../../kvm/vcpu.ts";
+import type { Plan } from "../plan/plan.ts";
+import type { Report } from "../report/types.ts";
+import { listed, plural } from "../words.ts";
+
+/** A count, or the reason that there is none. */
+type Result = number | string;
+
+export class Measurement {
+  readonly #pmu: NonNullable<Plan["pmu"]>;
+  /** By vCPU, then by event. */
+  readonly #results: Map<number, Result>[];
+  #waiting: number[];
+  #counters: Counter[] = [];
+  #shape: PmuShape | undefined;
+  #passes = 0;
+
+  constructor(pmu: NonNullable<Plan["pmu"]>) {
+    this.#pmu = pmu;
+    this.#results = pmu.irqs.map(() => new Map());
+    this.#waiting = pmu.measure.map(({ event }) => event).filter((event) =>
+      !isFiltered(pmu.filter, event)
+    );
+  }
+
+  /** Whether another pass would count more. */
+  get wantsPass(): boolean {
+    return assignCounters(this.#waiting, this.#shape!).length > 0;
+  }
+
+  start(vcpus: readonly Vcpu[]): void {
+    this.#shape ??= readPmuShape(vcpus[0]);
+    this.#counters = assignCounters(this.#waiting, this.#shape);
+    this.#waiting = this.#waiting.filter((event) => !this.#counters.some((c) => c.event === event));
+    this.#passes++;
+    if (this.#counters.length) { for (const vcpu of vcpus) startCounters(vcpu, this.#counters); }
+  }
+
+  read(vcpus: readonly Vcpu[]): void {
+    for (const vcpu of vcpus) {
+      for (const counter of this.#counters) {
+        this.#results[vcpu.id].set(counter.event, this.#judge(vcpu, counter));
+      }
+    }
+  }
+
+  /** Adds the counts to the report, with a warning for each kind of gap. */
+  fillIn(report: Report): void {
+    const { host, filter, measure } = this.#pmu;
+    if (!this.#shape) return;
+    const { counters } = this.#shape, passes = this.#passes;
+    const effect = filter.length ? describeFilter(filter) : undefined;
+    report.pmu = { name: host.name, counters, filter: effect, passes };
+    if (passes > 1) {
+      report.warnings.push(
+        `The events do not fit in ${plural(counters, "counter")}` +
+          `${this.#shape.longCounters || counters < 2 ? "" : " (each takes a chained pair)"}, so ` +
+          `the guest ran in ${passes} passes. Counts from different passes are from different runs.`,
+      );
+    }
+
+    const gaps = new Map<string, { names: Set<string>; ids: Set<number> }>();
+    for (const vcpu of report.vcpus) {
+      for (const { name, event } of measure) {
+        const result = this.#results[vcpu.id].get(event) ?? this.#whyLeftOut(event);
+        vcpu.counters[name] = typeof result === "number" ? result : null;
+        if (typeof result === "number") continue;
+        vcpu.uncounted[name] = result;
+        const gap = gaps.get(result) ?? { names: new Set(), ids: new Set() };
+        gaps.set(result, { names: gap.names.add(name), ids: gap.ids.add(vcpu.id) });
+      }
+    }
+    // After a run that went wrong, its error says more than these would.
+    if (report.outcome !== "finished") return;
+    for (const [reason, { names, ids }] of gaps) {
+      const where = listed([...ids].map((id) => `vCPU ${id}`), "and");
+      report.warnings.push(`No count of ${listed([...names], "or")} on ${where}: ${reason}.`);
+    }
+  }
+
+  #whyLeftOut(event: number): string {
+    if (isFiltered(this.#pmu.filter, event)) return 'it is filtered out by "pmu.filter"';
+    if (!this.#shape!.counters) return 'the PMU has no event counters. Raise "pmu.counters"';
+    return "the run ended before the pass that would have counted it";
+  }
+
+  #judge(vcpu: Vcpu, counter: Counter): Result {
+    const { host, untrusted } = this.#pmu, { event } = counter;
+    const reading = readCounter(vcpu, counter);
+    if (reading === "reprogrammed") return "the guest reprogrammed the counters itself";
+    if (reading === "overflowed") {
+      return 'a lone 32-bit counter overflowed. Raise "pmu.counters" to 2, to chain a pair';
+    }
+    if (untrusted.includes(vcpu.id)) {
+      return `it may run off ${describeCpus(host.cpus)}, where KVM's default PMU counts nothing`;
+    }
+    if (reading > 0 || event === SW_INCR) return reading;
+    // A PMU counts events that it does not advertise, so only a zero shows that it lacks one.
+    if (!Object.values(host.events).includes(event)) {
+      return `${host.name} lacks it: it is not advertised, and it read 0`;
+    }
+    if (event !== CPU_CYCLES && event !== INST_RETIRED) return 0;
+    return "it read 0, so the vCPU never ran or this kernel does not count for the monitor";
+  }
+}

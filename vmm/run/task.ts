@@ -1,0 +1,24 @@
+// What passes between the main thread and a vCPU's.
+import type { HostInfo } from "../../kvm/host.ts";
+import type { Progress, Wiring } from "./loop.ts";
+import type { Ring } from "./ring.ts";
+
+// Words of `Task.control`.
+export const GO = 0;
+export const STOP = 1;
+/** One for each vCPU from here on: 1 if it was powered off when it was last interrupted. */
+export const IS_OFF = 2;
+
+/** A thread first sends its id. It answers each task with "ready", and then with its Progress. */
+export type Reply = number | "ready" | Progress;
+
+export interface Task {
+  info: HostInfo;
+  vm: { fd: number; runSize: number };
+  vcpu: { fd: number; id: number };
+  wiring: Wiring;
+  progress: Progress;
+  control: Int32Array;
+  console: Ring;
+  trace?: Ring;
+}

@@ -1,0 +1,133 @@
+// Real KVM's driver: each vCPU has a thread, pinned and blocked in KVM_RUN, and this one watches.
+import { discountStolenTime } from "../../devices/pvtime.ts";
+import { encode, viewOf } from "../../kvm/abi/struct.ts";
+import { kvm_run } from "../../kvm/abi/structs.ts";
+import { Refusal } from "../../kvm/error.ts";
+import { kick, timeWaited } from "../../kvm/linux/threads.ts";
+import type { Machine } from "../machine.ts";
+import { type Driver, type Stop, type Supervisor, wiringOf } from "./driver.ts";
+import { stopsVm } from "./loop.ts";
+import type { Pool } from "./pool.ts";
+import { drainRing } from "./ring.ts";
+import { GO, IS_OFF, STOP, type Task } from "./task.ts";
+
+/** KVM says whether a vCPU is powered off only outside KVM_RUN, so they are kicked this often. */
+const ROLL_CALL_MS = 250;
+
+interface Run {
+  pool: Pool;
+  machine: Machine;
+  supervisor: Supervisor;
+  /** The vCPUs that take part. */
+  ids: number[];
+  control: Int32Array;
+}
+
+export function useThreads(pool: Pool): Driver {
+  return async (machine, progress, supervisor) => {
+    const ids = progress.keys().filter((id) => !progress[id].end).toArray();
+    const control = new Int32Array(new SharedArrayBuffer(4 * (IS_OFF + progress.length)));
+    const run = { pool, machine, supervisor, ids, control };
+    pool.reserve(progress.length);
+    while (ids.some((id) => !pool.threads[id].id)) {
+      throwFailure(run);
+      if (supervisor.poll(0, 0) === "interrupted") return "interrupted";
+      await pool.nextEvent();
+    }
+    throwFailure(run);
+
+    const { vm, vcpus } = machine;
+    for (const id of ids) {
+      const task: Task = {
+        info: vm.host.info,
+        vm: { fd: vm.fd, runSize: vm.runSize },
+        vcpu: { fd: vcpus[id].fd, id },
+        wiring: wiringOf(machine),
+        progress: progress[id],
+        control,
+        console: pool.console,
+        trace: supervisor.trace && pool.trace,
+      };
+      Object.assign(pool.threads[id], { state: "busy", result: undefined }).worker.postMessage(
+        task,
+      );
+    }
+    // Also if a callback throws: the VM must never be released under a running vCPU.
+    const stop = await watch(run).finally(() => stopAll(run));
+    throwFailure(run);
+    for (const id of ids) progress[id] = pool.threads[id].result!;
+    return stop;
+  };
+}
+
+function running({ pool, ids }: Run): number[] {
+  return ids.filter((id) => pool.threads[id].state !== "done");
+}
+
+function throwFailure({ pool, ids }: Run): void {
+  const failure = ids.map((id) => pool.threads[id].failure).find(Boolean);
+  if (failure) throw new Refusal(failure);
+}
+
+function go({ control }: Run): void {
+  Atomics.store(control, GO, 1);
+  Atomics.notify(control, GO);
+}
+
+function forwardOutput({ pool, supervisor }: Run): void {
+  const output = drainRing(pool.console), trace = drainRing(pool.trace);
+  if (output.length) supervisor.output(output);
+  if (!trace.length) return;
+  for (const line of new TextDecoder().decode(trace).trimEnd().split("\n")) supervisor.trace!(line);
+}
+
+async function watch(run: Run): Promise<Stop | undefined> {
+  const { pool: { threads }, pool, machine: { plan, ram }, ids, control } = run;
+  const mustStop = (): boolean =>
+    ids.some((id) => threads[id].failure || stopsVm(threads[id].result?.end));
+
+  while (ids.some((id) => threads[id].state === "busy")) await pool.nextEvent();
+  if (mustStop()) return;
+  for (const id of ids) {
+    const record = plan.map.stolenTime.records[id];
+    if (record) discountStolenTime(viewOf(ram), record, timeWaited(threads[id].id!));
+  }
+  go(run);
+
+  const started = performance.now();
+  let nextRollCall = ROLL_CALL_MS, timesAllOff = 0;
+  // Twice, since one vCPU may have started another between their answers.
+  while (running(run).length && timesAllOff < 2) {
+    await pool.nextEvent();
+    forwardOutput(run);
+    if (mustStop()) return;
+    const elapsed = performance.now() - started;
+    const stop = run.supervisor.poll(elapsed / 1e3, elapsed / 1e3);
+    if (stop) return stop;
+    if (plan.arch !== "arm64" || elapsed < nextRollCall) continue;
+    nextRollCall = elapsed + ROLL_CALL_MS;
+    const answers = running(run).map((id) => Atomics.exchange(control, IS_OFF + id, 0));
+    timesAllOff = answers.every(Boolean) ? timesAllOff + 1 : 0;
+    for (const id of running(run)) kick(threads[id].id!);
+  }
+}
+
+async function stopAll(run: Run): Promise<void> {
+  const { pool, machine, control } = run;
+  Atomics.store(control, STOP, 1);
+  // A signal that comes just before KVM_RUN is lost. immediate_exit covers that moment.
+  for (const { page } of machine.vcpus) encode(kvm_run, { immediate_exit: 1 }, page);
+  go(run);
+  const thrown: unknown[] = [];
+  while (true) {
+    for (const id of running(run)) kick(pool.threads[id].id!);
+    try {
+      forwardOutput(run); // a thread may be waiting for room
+    } catch (error) {
+      thrown.push(error);
+    }
+    if (!running(run).length) break;
+    await pool.nextEvent();
+  }
+  if (thrown.length) throw thrown[0];
+}

@@ -1,0 +1,47 @@
+// The simulator's driver: the vCPUs take turns on this thread, under a virtual clock.
+import { KVM_MP_STATE_STOPPED } from "../../kvm/abi/constants.ts";
+import type { SimHost } from "../../kvm/sim/host.ts";
+import { confine } from "../probe.ts";
+import { type Driver, POLL_MS, sleep, wiringOf } from "./driver.ts";
+import { createBus, pin, runVcpu, stopsVm } from "./loop.ts";
+
+export function takeTurns(clock: Pick<SimHost, "now" | "idle">): Driver {
+  return async (machine, progress, supervisor) => {
+    const { vm, vcpus } = machine;
+    using _ = confine(vm.host, vm.host.getAffinity());
+    const output: number[] = [];
+    const bus = createBus(vm, wiringOf(machine), (byte) => output.push(byte));
+    const flush = (): void =>
+      void (output.length && supervisor.output(Uint8Array.from(output.splice(0))));
+    using _flushAtEnd = { [Symbol.dispose]: flush };
+
+    const started = performance.now(), startedNs = clock.now;
+    let breathed = started;
+    while (true) {
+      for (const vcpu of vcpus) {
+        const state = progress[vcpu.id];
+        if (state.end) continue;
+        pin(vcpu, state);
+        runVcpu(vcpu, bus, state);
+        state.elapsedNs = clock.now - startedNs;
+        if (stopsVm(state.end)) return;
+      }
+      const left = vcpus.filter(({ id }) => !progress[id].end);
+      const idle = clock.idle;
+      if (!left.length) return;
+      if (idle && left.every((vcpu) => vcpu.getMpState() === KVM_MP_STATE_STOPPED)) return;
+
+      // Signals and input arrive only while this thread is back in the event loop.
+      if (idle || performance.now() - breathed > POLL_MS) {
+        flush();
+        await sleep(idle ? POLL_MS : 0);
+        breathed = performance.now();
+      }
+      const stop = supervisor.poll(
+        (performance.now() - started) / 1e3,
+        (clock.now - startedNs) / 1e9,
+      );
+      if (stop) return stop;
+    }
+  };
+}

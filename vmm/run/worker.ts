@@ -1,0 +1,46 @@
+// A vCPU's thread. It serves one run after another.
+import { KVM_MP_STATE_STOPPED } from "../../kvm/abi/constants.ts";
+import { linuxHost } from "../../kvm/linux/host.ts";
+import { becomeVcpuThread } from "../../kvm/linux/threads.ts";
+import { traced } from "../../kvm/trace.ts";
+import { Vcpu } from "../../kvm/vcpu.ts";
+import { Vm } from "../../kvm/vm.ts";
+import { createBus, endOf, pin, runVcpu } from "./loop.ts";
+import { writeRing } from "./ring.ts";
+import { GO, IS_OFF, type Reply, STOP, type Task } from "./task.ts";
+
+const port = self as unknown as {
+  name: string;
+  onmessage(event: MessageEvent<Task>): void;
+  postMessage(reply: Reply): void;
+};
+
+function serve({ info, vm: { fd, runSize }, progress, control, trace, ...task }: Task): void {
+  const log = (line: string): void => writeRing(trace!, new TextEncoder().encode(`${line}\n`));
+  const host = trace ? traced(linuxHost(info), log) : linuxHost(info);
+  using vm = new Vm(host, fd, runSize, true);
+  using vcpu = new Vcpu(host, task.vcpu.fd, task.vcpu.id, runSize, true);
+  const bus = createBus(vm, task.wiring, (byte) => writeRing(task.console, [byte]));
+  pin(vcpu, progress);
+  if (progress.end) return;
+
+  port.postMessage("ready");
+  Atomics.wait(control, GO, 0);
+  const started = performance.now();
+  while (true) {
+    runVcpu(vcpu, bus, progress);
+    if (progress.end || Atomics.load(control, STOP)) break;
+    Atomics.store(control, IS_OFF + vcpu.id, Number(vcpu.getMpState() === KVM_MP_STATE_STOPPED));
+  }
+  progress.elapsedNs = Math.round((performance.now() - started) * 1e6);
+}
+
+port.onmessage = ({ data: task }) => {
+  try {
+    serve(task);
+  } catch (error) {
+    task.progress.end = endOf(error);
+  }
+  port.postMessage(task.progress);
+};
+port.postMessage(becomeVcpuThread(port.name));

@@ -1,0 +1,2 @@
+/** Lopside's version, as in deno.json. */
+export const VERSION = "0.1.0";
