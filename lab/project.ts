@@ -7,7 +7,7 @@ import { LabError } from "./options.ts";
 import { run } from "./tools.ts";
 
 const PARTS = [
-  ...["vmm.ts", "mod.ts", "config.json", "deno.json", "deno.lock"],
+  ...["vmm.ts", "mod.ts", "config.json", "config.schema.json", "deno.json", "deno.lock"],
   ...["vmm", "devices", "kvm", "lab", "examples", "tests", "bench", "scripts"],
 ];
 
