@@ -43,24 +43,31 @@ export function applyAttributes(
   log: { attributes: AttributeRecord[]; warnings: string[] },
 ): void {
   for (const call of calls) {
-    const { name, value, without, warningIfLacking } = call;
-    const vcpu = vcpus[call.vcpu];
+    const { name, without, warningIfLacking } = call;
     const record = plannedRecord(call);
     log.attributes.push(record);
-    try {
-      if (vcpu.hasAttribute(name)) {
-        vcpu.setAttribute(name, value);
-        if (ATTRIBUTES[name].readable) record.readBack = forJson(vcpu.getAttribute(name));
-        record.result = "ok";
-        continue;
-      }
-    } catch (error) {
-      if (error instanceof KvmError) record.result = error.errno;
-      throw error;
+    apply(call, vcpus[call.vcpu], record);
+    if (record.result !== "ok") {
+      const lack = `This kernel lacks ${name}, which Linux ${ATTRIBUTES[name].since} added.`;
+      if (!warningIfLacking) throw new Refusal(`${lack} Use a newer kernel, or ${without}.`);
+      log.warnings.push(`${lack} ${warningIfLacking}`);
+    } else if (ATTRIBUTES[name].readable && record.readBack !== record.value) {
+      throw new Refusal(
+        `KVM accepted ${record.value} for ${name}, but reads back ${record.readBack}: this host ` +
+          `ignores the attribute. Use another host, or ${without}.`,
+      );
     }
-    record.result = "ENXIO";
-    const lack = `This kernel lacks ${name}, which Linux ${ATTRIBUTES[name].since} added.`;
-    if (!warningIfLacking) throw new Refusal(`${lack} Use a newer kernel, or ${without}.`);
-    log.warnings.push(`${lack} ${warningIfLacking}`);
+  }
+}
+
+function apply({ name, value }: AttributeCall, vcpu: Vcpu, record: AttributeRecord): void {
+  try {
+    record.result = vcpu.hasAttribute(name) ? "ok" : "ENXIO";
+    if (record.result !== "ok") return;
+    vcpu.setAttribute(name, value);
+    if (ATTRIBUTES[name].readable) record.readBack = forJson(vcpu.getAttribute(name));
+  } catch (error) {
+    if (error instanceof KvmError) record.result = error.errno;
+    throw error;
   }
 }

@@ -17,8 +17,6 @@ export const FIRST_SPI = 32;
 /** The architecture goes on to 1019, but KVM sizes a GIC in steps of 32 and below 1024. */
 export const LAST_SPI = 991;
 
-const GICV2_MAX_VCPUS = 8;
-
 export interface Gic {
   version: 2 | 3;
   /** The distributor, then the redistributors or the CPU interface. */
@@ -49,9 +47,6 @@ export function gicVersion(vm: Vm): 2 | 3 | undefined {
 export function chooseGic(vm: Vm, vcpus: number): Gic {
   const version = gicVersion(vm);
   if (!version) throw new Refusal("This host's KVM offers neither a GICv3 nor a GICv2.");
-  if (version === 2 && vcpus > GICV2_MAX_VCPUS) {
-    throw new Refusal(`This host's GICv2 serves ${GICV2_MAX_VCPUS} vCPUs at most. Lower "vcpus".`);
-  }
   const name = "the GIC";
   const regions = version === 3
     ? [

@@ -14,6 +14,7 @@
 	.equ	GICD_ISENABLER, 0x100
 	.equ	GICD_ICENABLER, 0x180
 	.equ	GICD_ITARGETSR, 0x800
+	.equ	GICD_ICFGR, 0xc00
 	.equ	GICD_IROUTER, 0x6000
 	.equ	GICR_WAKER, 0x014
 	.equ	GICC_PMR, 0x004
@@ -237,7 +238,11 @@ open_gic:
 	b.hi	3b
 	mov	w7, #-1
 
-4:	add	x2, x21, x4, lsl #2
+	// SPIs reset to edge-triggered, and KVM would raise the PMU's anew at every entry.
+4:	add	x2, x21, x4, lsl #3
+	str	wzr, [x2, #GICD_ICFGR]
+	str	wzr, [x2, #GICD_ICFGR + 4]
+	add	x2, x21, x4, lsl #2
 	str	w7, [x2, #GICD_IGROUPR]
 	str	w6, [x2, #GICD_ISENABLER]
 	subs	x4, x4, #1
