@@ -1,7 +1,7 @@
 // Packs Lopside itself for the lab, with its npm packages and its TypeScript already transpiled.
 import { cpSync, existsSync } from "node:fs";
 import { dirname } from "node:path";
-import { cachePath, remove } from "./cache.ts";
+import { cachePath } from "./cache.ts";
 import { type CpioEntry, readTree } from "./cpio.ts";
 import { LabError } from "./options.ts";
 import { run } from "./tools.ts";
@@ -31,21 +31,20 @@ export async function packProject(stage: string, signal?: AbortSignal): Promise<
   const modules = readTree(stage, ".").filter(({ path }) => /(?<!_test)\.ts$/.test(path));
   const imports = modules.map(({ path }) => `import(${JSON.stringify(path)});\n`);
   Deno.writeTextFileSync(`${stage}/.all.js`, imports.join(""));
-  const denoDir = cachePath("deno");
-  const env = { DENO_DIR: denoDir, NO_COLOR: "1" };
-  const transpiled = `${denoDir}/gen/file${stage}`;
-  try {
-    await run([Deno.execPath(), "cache", ".all.js"], { cwd: stage, env, signal });
 
-    // With "manual", Deno takes node_modules as it is, and never asks the registry.
-    const config = JSON.parse(Deno.readTextFileSync(`${stage}/deno.json`));
-    const offline = JSON.stringify({ ...config, nodeModulesDir: "manual", lock: false });
-    Deno.writeTextFileSync(`${stage}/deno.json`, offline);
-    return [
-      ...readTree(stage, "lopside"),
-      ...existsSync(transpiled) ? readTree(transpiled, ".lab/deno/gen/file/lopside") : [],
-    ];
-  } finally {
-    remove(`${denoDir}/gen/file${dirname(stage)}`);
-  }
+  // Deno's caches are by path, and the stage's is new each time, so only npm's packages are kept.
+  const denoDir = `${stage}.deno`;
+  for (const folder of [denoDir, cachePath("npm")]) Deno.mkdirSync(folder, { recursive: true });
+  Deno.symlinkSync(cachePath("npm"), `${denoDir}/npm`);
+  const env = { DENO_DIR: denoDir, NO_COLOR: "1" };
+  await run([Deno.execPath(), "cache", ".all.js"], { cwd: stage, env, signal });
+
+  // With "manual", Deno takes node_modules as it is, and never asks the registry.
+  const config = JSON.parse(Deno.readTextFileSync(`${stage}/deno.json`));
+  const offline = JSON.stringify({ ...config, nodeModulesDir: "manual", lock: false });
+  Deno.writeTextFileSync(`${stage}/deno.json`, offline);
+  return [
+    ...readTree(stage, "lopside"),
+    ...readTree(`${denoDir}/gen/file${stage}`, ".lab/deno/gen/file/lopside"),
+  ];
 }

@@ -10,8 +10,10 @@ const lab = boot({
 }, {
   board: "cd /sys; cat bus/event_source/devices/armv8_cortex_a[57][32]/cpus " +
     "devices/system/cpu/cpu?/cpu_capacity",
-  kvm: `deno eval 'import { KVM_API_VERSION } from "./kvm/abi/constants.ts";
-    Deno.openSync("/dev/kvm", { write: true }); console.log(KVM_API_VERSION)'`,
+  kvm: `touch /tmp/before
+    deno eval 'import { KVM_API_VERSION } from "./kvm/abi/constants.ts";
+      Deno.openSync("/dev/kvm", { write: true }); console.log(KVM_API_VERSION)'
+    find $DENO_DIR/gen -name constants.ts.js -newer /tmp/before`,
   hang: "echo stuck; sleep 1000",
   streams: "greet $PWD; echo oops >&2; echo made >/tmp/made; exit 7",
 });
@@ -20,7 +22,7 @@ Deno.test("the board has a little and a big cluster, each with its PMU", async (
   assert.equal((await lab.result("board")).stdout, "0-1\n2-3\n512\n512\n1024\n1024\n");
 });
 
-Deno.test("Deno runs the project's sources, and opens /dev/kvm", async () => {
+Deno.test("Deno runs the project's sources without transpiling them, and opens /dev/kvm", async () => {
   const { stdout, stderr } = await lab.result("kvm");
   assert.deepEqual([stdout, stderr], ["12\n", ""]);
 });
