@@ -27,6 +27,7 @@ const CYCLE = 31;
 const PMCR = { E: 1, P: 2, C: 4, LC: 0x40, LP: 0x80, N_SHIFT: 11 };
 const PMUSERENR = { EN: 1, SW: 2, CR: 4, ER: 8 };
 const EXCLUDE_EL = [1 << 30, 1 << 31];
+const INCLUDE_EL2 = 1 << 27;
 
 /** What KVM puts in a register whose reset value is unknown. */
 const JUNK = 0x1de7ec7edbadc0den;
@@ -174,7 +175,7 @@ export class Counters {
       if (id === PMSWINC_EL0) opens |= PMUSERENR.SW;
       if (id === PMCCNTR_EL0 && !writing) opens |= PMUSERENR.CR;
       if (id === PMSELR_EL0 || readsCounter) opens |= PMUSERENR.ER;
-      if (!(this.#el0Access & opens)) return "trap";
+      if (!(this.#el0Access & opens)) return "undefined"; // KVM's choice; hardware would trap
     }
     const missing = id >= PMEVCNTR0_EL0 && !(this.#implemented() >> (id & 31) & 1);
     return missing ? "undefined" : id;
@@ -233,7 +234,7 @@ export class Counters {
   }
 
   #typeMask(): number {
-    return EXCLUDE_EL[0] | EXCLUDE_EL[1] | (1 << this.pmu.host.eventBits) - 1;
+    return EXCLUDE_EL[0] | EXCLUDE_EL[1] | INCLUDE_EL2 | (1 << this.pmu.host.eventBits) - 1;
   }
 
   #implemented(): number {
