@@ -19,7 +19,7 @@ export interface Totals {
 const MAX_LENGTH = 64;
 /** Keeps a count of instructions within 32 bits. */
 const MAX_TURNS = 2 ** 24;
-const CACHE_ENTRIES = 4096;
+export const CACHE_ENTRIES = 4096;
 
 /** By their encodings, so that a guest is compiled once however many VMs run it. */
 const compilations = new Map<string, Compiled>();

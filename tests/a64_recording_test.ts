@@ -1,0 +1,25 @@
+// The simulator's CPU computes what was recorded from real KVM and from native code.
+import assert from "node:assert/strict";
+import { PRESETS } from "../kvm/sim/boards.ts";
+import { SimHost } from "../kvm/sim/host.ts";
+import { assertCoverage } from "./a64/coverage.ts";
+import { callElf } from "./a64/guest.ts";
+import { RECORDING, runSequence, SEQUENCES, summary } from "./a64/sequences.ts";
+
+// tests/lab/a64_test.ts names the instruction that differs, and can record afresh.
+Deno.test("random instructions leave the state that they left on real KVM", () => {
+  const results = Array.from(
+    { length: SEQUENCES },
+    (_, i) => runSequence(new SimHost(PRESETS.lab), i + 1),
+  );
+  const summaries = results.map((steps, i) => summary(i + 1, steps));
+  assert.equal(summaries.join(""), Deno.readTextFileSync(RECORDING));
+  assertCoverage(results.flat());
+});
+
+Deno.test("the example workloads return what they do natively", () => {
+  for (const [name, value] of [["compute", "24ecf4fa0e70adb"], ["memory", "60aa299757bc04c0"]]) {
+    const elf = Deno.readFileSync(new URL(`../examples/workloads/${name}.elf`, import.meta.url));
+    assert.equal(callElf(new SimHost(PRESETS.lab), elf, 0), value);
+  }
+});
