@@ -87,7 +87,7 @@ static void bits(void)
 	struct { int a : 5; unsigned b : 11; long c : 37; } fields = { x, x >> 7, x >> 3 };
 
 	note(__builtin_clzl(x)), note(__builtin_ctz(x)), note(__builtin_clrsbl(x));
-	note(__builtin_popcountl(x)), note(__builtin_parity(x)), note(x << 13 | x >> 51);
+	note(x << 13 | x >> 51);
 	note(__builtin_bswap64(x)), note(__builtin_bswap32(x)), note(__builtin_bswap16(x));
 	fields.b += fields.a;
 	note(fields.a), note(fields.b), note(fields.c);

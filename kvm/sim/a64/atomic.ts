@@ -1,7 +1,7 @@
 // Exclusive, ordered and atomic accesses. Cores take turns, so each instruction is indivisible.
 
-import { HOW, syndrome } from "./data_port.ts";
-import { type Emitter, through } from "./emitter.ts";
+import { HOW, syndrome, through } from "./data_port.ts";
+import type { Emitter } from "./emitter.ts";
 import { bit, bits, fields, type Instruction, laterExtension, UNDEFINED } from "./instruction.ts";
 import type { Value } from "./wasm.ts";
 

@@ -6,6 +6,7 @@ import { Emitter } from "./emitter.ts";
 import type { Routine, Translated } from "./instruction.ts";
 import { PAGE_SIZE } from "./mmu.ts";
 import type { Costs } from "./platform.ts";
+import { quickPages } from "./quick_pages.ts";
 import { halves, LIMIT, PC, registerFile, RETIRED, STARTED } from "./register_file.ts";
 
 /** Runs from the PC, for LIMIT instructions at most, and sets STARTED and RETIRED. */
@@ -108,7 +109,7 @@ function compile(instructions: Translated[]): Compiled {
   });
   e.set(STARTED, started);
   e.set(RETIRED, retired);
-  return e.compile(registerFile, access);
+  return e.compile({ memory: registerFile, views: quickPages, helper: access });
 }
 
 function access(port: DataPort, lo: number, hi: number, how: number): number {

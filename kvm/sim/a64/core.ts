@@ -6,6 +6,7 @@ import { type Domain, domainOf } from "./domain.ts";
 import { bit, bits, type Step } from "./instruction.ts";
 import { Mmu, split } from "./mmu.ts";
 import type { Stop, System } from "./platform.ts";
+import { dropQuickPages } from "./quick_pages.ts";
 import { FLAGS, liveRegisters, PC, REGISTERS, SP } from "./register_file.ts";
 import {
   EC,
@@ -86,6 +87,7 @@ export class Core {
   }
 
   endTurn(): void {
+    dropQuickPages();
     this.#savedRegisters.set(liveRegisters);
     this.#registers = this.#savedRegisters;
   }

@@ -6,6 +6,7 @@ import { Core } from "./core.ts";
 import type { Routine } from "./instruction.ts";
 import { FETCH, PAGE_OFFSET, split } from "./mmu.ts";
 import type { Costs, Stop, System } from "./platform.ts";
+import { dropQuickPages } from "./quick_pages.ts";
 import { halves, PC } from "./register_file.ts";
 import { EC, FSC } from "./system_registers.ts";
 
@@ -125,6 +126,7 @@ export class Cpu {
         else if (block.routine) this.#runRoutine(block.routine);
         else block.run(core.data, this.costs, deadline - totals.cycles, totals);
         if (core.el !== this.#el) {
+          dropQuickPages();
           core.system.leavingLevel?.();
           this.#el = core.el;
         }

@@ -1,9 +1,11 @@
-// A core's way to data: RAM, misalignment, aborts, devices and exclusives.
+// The accesses that translated code can't make itself: first touches of a page, misalignment,
+// aborts, devices and exclusives.
 
 import type { Core } from "./core.ts";
 import type { Domain, Reservation } from "./domain.ts";
 import { bits } from "./instruction.ts";
 import { isDevice, type Page, PAGE_OFFSET, PAGE_SIZE, READ, WRITE } from "./mmu.ts";
+import { addQuickPage } from "./quick_pages.ts";
 import { DATA, halves, registerFile, SP } from "./register_file.ts";
 import { EC, ESR_WNR, FSC, SCTLR } from "./system_registers.ts";
 
@@ -23,16 +25,20 @@ export const HOW = {
   TO_W: 1 << 14,
 } as const;
 
+/** The accesses that come here even when their page is a quick one. */
+export const NEVER_QUICK = HOW.UPDATE | HOW.UNPRIVILEGED | HOW.PAIR | HOW.RESERVE;
+
+/** The `how` of an access of `size` bytes through the base register `rn`. */
+export function through(rn: number, size: number): number {
+  return size | (rn === SP ? HOW.FROM_SP : 0);
+}
+
 /** The part of `how` that hardware tells KVM, for the accesses that it describes at all. */
 export function syndrome(register: number, signed = false, width = 64): number {
   return HOW.SYNDROME | register << 16 | (signed ? HOW.SIGNED : 0) | (width === 32 ? HOW.TO_W : 0);
 }
 
 const data = new DataView(registerFile.buffer, 8 * DATA, 8);
-// For the quick path: the engine folds a module's private constants, but not shared ones.
-const { SIZE, STORE, FROM_SP } = HOW;
-const UNUSUAL = HOW.UPDATE | HOW.UNPRIVILEGED | HOW.PAIR | HOW.RESERVE | HOW.CLAIM;
-const slots = halves, SP_LO = 2 * SP, DATA_LO = 2 * DATA, DATA_HI = DATA_LO + 1;
 
 /** Addresses come as two signed 32-bit halves. A method that fails has raised or stopped. */
 export class DataPort {
@@ -49,24 +55,12 @@ export class DataPort {
 
   /** Moves a value between memory and the DATA slot, and says whether it did. */
   access(lo: number, hi: number, how: number): boolean {
-    const size = how & SIZE;
-    const ram = this.#core.mmu.cached(lo, hi, (how & STORE ? WRITE : READ) << this.#core.el)?.ram;
-    if (ram === undefined || how & UNUSUAL || lo & size - 1 || how & FROM_SP && slots[SP_LO] & 15) {
-      return this.#accessSlowly(lo, hi, how);
-    }
-    if (!(how & STORE)) read(ram, lo & PAGE_OFFSET, size);
-    else if (this.#domain.reservations.size === 0) write(ram, lo & PAGE_OFFSET, size);
-    else return this.#accessSlowly(lo, hi, how);
-    return true;
-  }
-
-  #accessSlowly(lo: number, hi: number, how: number): boolean {
     const core = this.#core;
-    if (how & FROM_SP && slots[SP_LO] & 15 && core.sctlr & (core.el ? SCTLR.SA : SCTLR.SA0)) {
+    if (how & HOW.FROM_SP && halves[2 * SP] & 15 && core.sctlr & (core.el ? SCTLR.SA : SCTLR.SA0)) {
       core.raise(EC.SP_ALIGN);
       return false;
     }
-    const size = how & SIZE, offset = lo & PAGE_OFFSET;
+    const size = how & HOW.SIZE, offset = lo & PAGE_OFFSET;
     const misaligned = (lo & (how & HOW.PAIR ? 2 * size : size) - 1) !== 0;
     if (misaligned && (how & HOW.ALIGNED || core.sctlr & SCTLR.A)) {
       return this.#abort(lo, hi, how, FSC.ALIGNMENT);
@@ -76,7 +70,12 @@ export class DataPort {
     if (offset + size > PAGE_SIZE) return this.#straddle(page, lo, hi, how);
     if (!page.ram) return this.#stopForDevice(page.physical + offset, how);
 
-    if (how & STORE) {
+    if (!misaligned && !(how & NEVER_QUICK)) {
+      // A store that may break another core's reservation must keep coming here.
+      const contested = this.#domain.rivals(page.physical, PAGE_SIZE, this.#reservation).length > 0;
+      addQuickPage(lo, hi, page.ram, (page.rights & WRITE << core.el) !== 0 && !contested);
+    }
+    if (how & HOW.STORE) {
       write(page.ram, offset, size);
       this.#domain.breakReservations(page.physical + offset, size, this.#reservation);
     } else {
@@ -89,14 +88,14 @@ export class DataPort {
   /** The page, if the access is allowed there. Device memory refuses a misaligned one. */
   translate(lo: number, hi: number, how: number, misaligned: boolean): Page | false {
     const { mmu, el } = this.#core;
-    const kind = how & (STORE | HOW.UPDATE) ? WRITE : READ;
+    const kind = how & (HOW.STORE | HOW.UPDATE) ? WRITE : READ;
     const page = mmu.translate(lo, hi, how & HOW.UNPRIVILEGED ? kind : kind << el);
     if (typeof page === "number") return this.#abort(lo, hi, how, page);
     return misaligned && isDevice(page) ? this.#abort(lo, hi, how, FSC.ALIGNMENT) : page;
   }
 
   #abort(lo: number, hi: number, how: number, status: number): false {
-    const details = status | (how & (STORE | HOW.UPDATE) ? ESR_WNR : 0);
+    const details = status | (how & (HOW.STORE | HOW.UPDATE) ? ESR_WNR : 0);
     this.#core.raise(EC.DABT_LOW + this.#core.el, details, BigInt(hi) << 32n | BigInt(lo >>> 0));
     return false;
   }
@@ -108,11 +107,11 @@ export class DataPort {
     if (!second) return false;
     if (!first.ram) return this.#stopForDevice(first.physical + start, 0);
     if (!second.ram) return this.#stopForDevice(second.physical, 0);
-    if (!(how & STORE)) setData(0);
-    for (let i = 0; i < (how & SIZE); i++) {
+    if (!(how & HOW.STORE)) setData(0);
+    for (let i = 0; i < (how & HOW.SIZE); i++) {
       const { ram, physical } = start + i < PAGE_SIZE ? first : second;
       const offset = start + i & PAGE_OFFSET;
-      if (how & STORE) {
+      if (how & HOW.STORE) {
         ram!.setUint8(offset, data.getUint8(i));
         this.#domain.breakReservations(physical + offset, 1, this.#reservation);
       } else {
@@ -123,7 +122,7 @@ export class DataPort {
   }
 
   #stopForDevice(address: number, how: number): false {
-    const size = how & SIZE, write = (how & STORE) !== 0;
+    const size = how & HOW.SIZE, write = (how & HOW.STORE) !== 0;
     const value = write ? BigInt.asUintN(8 * size, data.getBigUint64(0, true)) : 0n;
     this.#waiting = how;
     this.#core.stop = how & HOW.SYNDROME
@@ -136,8 +135,8 @@ export class DataPort {
   finishDeviceAccess(answer: bigint): void {
     const how = this.#waiting;
     this.#waiting = 0;
-    if (!(how & HOW.SYNDROME) || how & STORE) return;
-    const value = (how & HOW.SIGNED ? BigInt.asIntN : BigInt.asUintN)(8 * (how & SIZE), answer);
+    if (!(how & HOW.SYNDROME) || how & HOW.STORE) return;
+    const value = (how & HOW.SIGNED ? BigInt.asIntN : BigInt.asUintN)(8 * (how & HOW.SIZE), answer);
     this.#core.setX(bits(how, 20, 16), how & HOW.TO_W ? BigInt.asUintN(32, value) : value);
   }
 
@@ -157,19 +156,19 @@ export class DataPort {
 }
 
 export function setData(value: number): void {
-  slots[DATA_LO] = value;
-  slots[DATA_HI] = 0;
+  halves[2 * DATA] = value;
+  halves[2 * DATA + 1] = 0;
 }
 
 function read(ram: DataView, offset: number, size: number): void {
-  if (size >= 4) slots[DATA_LO] = ram.getInt32(offset, true);
-  else slots[DATA_LO] = size === 2 ? ram.getUint16(offset, true) : ram.getUint8(offset);
-  slots[DATA_HI] = size === 8 ? ram.getInt32(offset + 4, true) : 0;
+  if (size >= 4) halves[2 * DATA] = ram.getInt32(offset, true);
+  else halves[2 * DATA] = size === 2 ? ram.getUint16(offset, true) : ram.getUint8(offset);
+  halves[2 * DATA + 1] = size === 8 ? ram.getInt32(offset + 4, true) : 0;
 }
 
 function write(ram: DataView, offset: number, size: number): void {
-  if (size >= 4) ram.setInt32(offset, slots[DATA_LO], true);
-  else if (size === 2) ram.setInt16(offset, slots[DATA_LO], true);
-  else ram.setInt8(offset, slots[DATA_LO]);
-  if (size === 8) ram.setInt32(offset + 4, slots[DATA_HI], true);
+  if (size >= 4) ram.setInt32(offset, halves[2 * DATA], true);
+  else if (size === 2) ram.setInt16(offset, halves[2 * DATA], true);
+  else ram.setInt8(offset, halves[2 * DATA]);
+  if (size === 8) ram.setInt32(offset + 4, halves[2 * DATA + 1], true);
 }

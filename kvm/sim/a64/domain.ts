@@ -19,14 +19,21 @@ export class Domain {
   invalidations = 0;
   readonly reservations = new Set<Reservation>();
 
-  /** A store breaks the reservations on its cache lines, except the storing core's `own`. */
-  breakReservations(physical: number, size: number, own: Reservation): void {
+  /** The reservations, except a core's `own`, whose cache lines these bytes touch. */
+  rivals(physical: number, size: number, own: Reservation): Reservation[] {
+    const found = [];
     for (const other of this.reservations) {
       const line = other.physical - other.physical % CACHE_LINE;
       if (other !== own && physical < line + CACHE_LINE && physical + size > line) {
-        this.reservations.delete(other);
+        found.push(other);
       }
     }
+    return found;
+  }
+
+  /** For a store by the core that has `own`. */
+  breakReservations(physical: number, size: number, own: Reservation): void {
+    for (const rival of this.rivals(physical, size, own)) this.reservations.delete(rival);
   }
 }
 

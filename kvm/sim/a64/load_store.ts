@@ -2,8 +2,7 @@
 
 import { extend } from "./alu.ts";
 import { decodeAtomic, decodeExclusive } from "./atomic.ts";
-import { HOW, syndrome } from "./data_port.ts";
-import { through } from "./emitter.ts";
+import { HOW, syndrome, through } from "./data_port.ts";
 import {
   bit,
   bits,

@@ -4,6 +4,7 @@ import type { Memory, Slot } from "../memory.ts";
 import type { Core } from "./core.ts";
 import type { Domain } from "./domain.ts";
 import { bit, bits } from "./instruction.ts";
+import { dropQuickPages } from "./quick_pages.ts";
 import { FSC, MAIR_EL1, SCTLR, TCR_EL1, TTBR0_EL1, TTBR1_EL1 } from "./system_registers.ts";
 
 export const PAGE_SIZE = 4096;
@@ -121,19 +122,16 @@ export class Mmu {
 
   #flush(): void {
     this.#tlb.fill(NO_PAGE);
+    dropQuickPages();
     this.#slots = this.#memory.slots;
     this.#invalidations = this.#domain.invalidations;
   }
 
-  /** The page, if the TLB has it with this right. */
-  cached(lo: number, hi: number, right: number): Page | undefined {
-    const page = this.#tlb[lo >>> 12 & TLB_ENTRIES - 1];
-    return page.lo === lo >>> 12 && page.hi === hi && page.rights & right ? page : undefined;
-  }
-
   translate(lo: number, hi: number, right: number): Page | Fault {
-    const page = this.cached(lo, hi, right) ?? this.walk(lo, hi, right);
-    if (typeof page !== "number") this.#tlb[lo >>> 12 & TLB_ENTRIES - 1] = page;
+    const index = lo >>> 12 & TLB_ENTRIES - 1, cached = this.#tlb[index];
+    if (cached.lo === lo >>> 12 && cached.hi === hi && cached.rights & right) return cached;
+    const page = this.walk(lo, hi, right);
+    if (typeof page !== "number") this.#tlb[index] = page;
     return page;
   }
 

@@ -13,6 +13,10 @@ export const DATA = 34;
 export const LIMIT = 35;
 export const STARTED = 36;
 export const RETIRED = 37;
+/** Two arrays, of the addresses of the quick pages that can be read and that can be written. */
+export const QUICK_PAGES = 2048;
+export const LOAD_TAGS = 64;
+export const STORE_TAGS = LOAD_TAGS + QUICK_PAGES;
 
 export const registerFile = new WebAssembly.Memory({ initial: 1, maximum: 1 });
 export const liveRegisters = new BigUint64Array(registerFile.buffer, 0, REGISTERS);

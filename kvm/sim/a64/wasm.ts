@@ -3,9 +3,10 @@
 export type Operand = Value | number | bigint;
 
 // The opcodes of the binary format, besides those that `Value` names.
-const BLOCK = 0x02, LOOP = 0x03, IF = 0x04, END = 0x0b, BR = 0x0c, BR_IF = 0x0d, CALL = 0x10;
-const LOCAL_GET = 0x20, LOCAL_SET = 0x21, I64_LOAD = 0x29, I64_STORE = 0x37, I64_CONST = 0x42;
-const SELECT = 0x1b, TO_I32 = 0xa7, TO_I64 = 0xad;
+const BLOCK = 0x02, LOOP = 0x03, IF = 0x04, ELSE = 0x05, END = 0x0b, BR = 0x0c, BR_IF = 0x0d;
+const CALL = 0x10, SELECT = 0x1b, LOCAL_GET = 0x20, LOCAL_SET = 0x21, TABLE_GET = 0x25;
+const I64_LOAD = 0x29, I64_STORE = 0x37, I32_CONST = 0x41, I64_CONST = 0x42;
+const TO_I32 = 0xa7, TO_I64 = 0xad;
 // Types.
 const VOID = 0x40, FUNCTION = 0x60, EXTERNREF = 0x6f, I64 = 0x7e, I32 = 0x7f;
 
@@ -78,8 +79,20 @@ export class Value {
   }
 }
 
-/** Takes the function's argument and three 32-bit integers, and gives a fourth. */
-export type Helper<T> = (argument: T, a: number, b: number, c: number) => number;
+/** What the function can reach besides its argument. */
+export interface Imports<T> {
+  /** One page, used as an array of 64-bit slots. */
+  memory: WebAssembly.Memory;
+  /** DataViews. */
+  views: WebAssembly.Table;
+  /** Takes the function's argument and three 32-bit integers, and gives a fourth. */
+  helper(argument: T, a: number, b: number, c: number): number;
+}
+
+// The engine knows these two in just this form, and turns a call into a plain load or store.
+const getInt32 = Function.prototype.call.bind(DataView.prototype.getInt32);
+const setInt32 = Function.prototype.call.bind(DataView.prototype.setInt32);
+const LITTLE_ENDIAN = [I32_CONST, 1];
 
 export class Assembler {
   readonly #code: number[] = [];
@@ -112,23 +125,36 @@ export class Assembler {
     this.#nextLocal = next;
   }
 
-  /** Reads the memory as an array of 64-bit slots. */
-  get(slot: number): Value {
-    return this.compute(8 * slot, [TO_I32, I64_LOAD, 3, 0]);
+  get(slot: number, index?: Value): Value {
+    const offset = index ? [index.shiftLeft(3), [TO_I32]] : [[I32_CONST, 0]];
+    return this.compute(...offset, [I64_LOAD, 3], leb128(8 * slot));
   }
 
   set(slot: number, value: Operand): void {
-    this.append(8 * slot, [TO_I32], value, [I64_STORE, 3, 0]);
+    this.append([I32_CONST, 0], value, [I64_STORE, 3], leb128(8 * slot));
   }
 
   callHelper(a: Operand, b: Operand, c: Operand): Value {
     return this.compute([LOCAL_GET, 0], a, [TO_I32], b, [TO_I32], c, [TO_I32, CALL, 0, TO_I64]);
   }
 
-  when(condition: Value, body: () => void): void {
+  /** The 32 bits at a byte offset in one of the views. */
+  getWord(view: Value, offset: Value): Value {
+    const place = [view, [TO_I32, TABLE_GET, 0], offset, [TO_I32]];
+    return this.compute(...place, LITTLE_ENDIAN, [CALL, 1, TO_I64]);
+  }
+
+  setWord(view: Value, offset: Value, word: Value): void {
+    const place = [view, [TO_I32, TABLE_GET, 0], offset, [TO_I32]];
+    this.append(...place, word, [TO_I32], LITTLE_ENDIAN, [CALL, 2]);
+  }
+
+  when(condition: Value, body: () => void, otherwise?: () => void): void {
     this.append(condition, [TO_I32, IF, VOID]);
     this.#depth++;
     body();
+    this.append([ELSE]);
+    otherwise?.();
     this.#depth--;
     this.append([END]);
   }
@@ -143,23 +169,51 @@ export class Assembler {
     this.append([BR, this.#depth + 1]);
   }
 
-  /** Wraps the code in a module that imports `memory` and `helper`, and compiles that. */
-  compile<T>(memory: WebAssembly.Memory, helper: Helper<T>): (argument: T) => void {
-    const name = (letter: string): number[] => [1, letter.charCodeAt(0)];
-    const sized = (bytes: number[]): number[] => leb128(bytes.length).concat(bytes);
-    const section = (id: number, ...entries: number[][]): number[] =>
-      [id].concat(sized([entries.length].concat(...entries)));
-    const bytes = [0x00, 0x61, 0x73, 0x6d, 1, 0, 0, 0].concat(
-      section(1, [FUNCTION, 4, EXTERNREF, I32, I32, I32, 1, I32], [FUNCTION, 1, EXTERNREF, 0]),
-      section(2, [...name("i"), ...name("h"), 0, 0], [...name("i"), ...name("m"), 2, 0, 1]),
-      section(3, [1]), // ours is of the second type,
-      section(7, [...name("f"), 0, 1]), // and is exported
-      section(10, sized([1, ...leb128(this.#lastLocal), I64].concat(this.#code, END))),
-    );
-    const module = new WebAssembly.Module(new Uint8Array(bytes));
-    const { exports } = new WebAssembly.Instance(module, { i: { h: helper, m: memory } });
-    return exports.f as (argument: T) => void;
+  compile<T>(imports: Imports<T>): (argument: T) => void {
+    const body = sized([1, ...leb128(this.#lastLocal), I64].concat(this.#code, END));
+    const module = new WebAssembly.Module(new Uint8Array(PREAMBLE.concat(section(10, body))));
+    const { exports } = new WebAssembly.Instance(module, {
+      "": { ...imports, getInt32, setInt32 },
+    });
+    return exports.run as (argument: T) => void;
   }
+}
+
+/** All of a module but the section with its code. */
+const PREAMBLE = [0x00, 0x61, 0x73, 0x6d, 1, 0, 0, 0].concat(
+  section(
+    1, // types
+    signature([EXTERNREF, I32, I32, I32], [I32]),
+    signature([EXTERNREF, I32, I32], [I32]),
+    signature([EXTERNREF, I32, I32, I32], []),
+    signature([EXTERNREF], []),
+  ),
+  section(
+    2, // imports, each with its kind: functions 0 to 2 of types 0 to 2, a table and a memory
+    [0, ...name("helper"), 0, 0],
+    [0, ...name("getInt32"), 0, 1],
+    [0, ...name("setInt32"), 0, 2],
+    [0, ...name("views"), 1, EXTERNREF, 0, 0],
+    [0, ...name("memory"), 2, 1, 1, 1],
+  ),
+  section(3, [3]), // function 3 is ours, of type 3,
+  section(7, [...name("run"), 0, 3]), // and is exported
+);
+
+function section(id: number, ...entries: number[][]): number[] {
+  return [id].concat(sized([entries.length].concat(...entries)));
+}
+
+function signature(parameters: number[], results: number[]): number[] {
+  return [FUNCTION, ...sized(parameters), ...sized(results)];
+}
+
+function name(text: string): number[] {
+  return sized([...text].map((letter) => letter.charCodeAt(0)));
+}
+
+function sized(bytes: number[]): number[] {
+  return leb128(bytes.length).concat(bytes);
 }
 
 /** Seven bits to a byte. This is the signed form, which also does for counts and indices. */
