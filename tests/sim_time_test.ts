@@ -67,8 +67,12 @@ Deno.test("a sleeper skips to its timer, wakes on time, and neither steals nor l
 });
 
 Deno.test("a timer interrupts a busy guest on time", () => {
-  const untilMasked = [g.UNMASK, g.mrs(g.sys(3, 3, 4, 2, 1)), 0x363fffe0];
-  const program = [g.enableV3(0, 27), g.set(V_CVAL, 10_000), g.set(V_CTL, 1), untilMasked];
+  const program = [
+    g.enableV3(0, 27),
+    g.set(V_CVAL, 10_000),
+    g.set(V_CTL, 1),
+    g.untilInterrupt(g.NOP),
+  ];
   const [intid, ticks] = run([[program, g.show(CNTVCT)]], [[0]]).shown[0];
   assert.equal(intid, 27n);
   near(Number(ticks), 10_000, 100);

@@ -26,8 +26,9 @@ export function sys(op0: number, op1: number, crn: number, crm: number, op2: num
 export const IAR = sys(3, 0, 12, 12, 0), EOIR = sys(3, 0, 12, 12, 1);
 const SPSR = sys(3, 0, 4, 0, 0), ELR = sys(3, 0, 4, 0, 1);
 
-export const WFI = 0xd503207f, ISB = 0xd5033fdf, SPIN = 0x14000000, UNMASK = 0xd50342ff;
+export const WFI = 0xd503207f, ISB = 0xd5033fdf, SPIN = 0x14000000;
 const ERET = 0xd69f03e0;
+export const NOP = 0xd503201f;
 export const SHOW = 0xf9000380; // str x0, [x28]
 export const FINISH = 0xf9000780; // str x0, [x28, #8]
 
@@ -66,6 +67,12 @@ export function call(...args: (number | bigint)[]): Code {
 /** A loop of two instructions. */
 export function delay(turns: number): Code {
   return [mov(2, turns), 0xf1000442, 0x54ffffe1]; // subs x2, x2, #1; b.ne .-4
+}
+
+/** Unmasks interrupts, and repeats an instruction until the handler has masked them again. */
+export function untilInterrupt(instruction: number): Code {
+  // msr daifclr, #2; instruction; mrs x0, daif; tbz w0, #7, .-8
+  return [0xd50342ff, instruction, 0xd53b4220, 0x363fffc0];
 }
 
 export const TO_EL0 = [set(SPSR, 0x3c0), 0x10000060, msr(ELR), ERET]; // adr x0, .+12

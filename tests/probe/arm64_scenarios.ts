@@ -44,13 +44,15 @@ export const ARM64_SCENARIOS: Record<string, Scenario> = {
     run(kvm) {
       const program = [
         g.enableV3(0, 17, 20, 27, 30),
-        [set(V_TVAL, 50_000), set(V_CTL, 1), WFI, g.UNMASK, g.ISB, show(V_CTL), set(V_CTL, 3)],
-        [set(P_TVAL, 50_000), set(P_CTL, 1), WFI, g.UNMASK, g.ISB, show(P_CTL), set(P_CTL, 0)],
+        [set(V_TVAL, 50_000), set(V_CTL, 1), g.untilInterrupt(WFI), show(V_CTL)],
+        // Real KVM sees that the line has fallen only at the next exit.
+        [set(V_CTL, 3), show(V_CTL)],
+        [set(P_TVAL, 50_000), set(P_CTL, 1), g.untilInterrupt(WFI), show(P_CTL), set(P_CTL, 0)],
         [set(V_CVAL, 2 ** 40), show(V_CTL, V_CVAL, sys(3, 3, 14, 0, 0)), g.TO_EL0, g.mrs(CNTVCT)],
       ];
       return finish(...machine(kvm, [program], { setUp: moveTimers }).vcpus);
     },
-    expected: [20, 5, 17, 5, 3, 2 ** 40, 62_500_000, 0x18],
+    expected: [20, 5, 7, 17, 5, 3, 2 ** 40, 62_500_000, 0x18],
   },
   "SGIs go to their targets, in order of priority": {
     run(kvm) {

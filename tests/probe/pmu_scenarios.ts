@@ -109,7 +109,7 @@ export const PMU_SCENARIOS: Record<string, Scenario> = {
     run(kvm) {
       const program = [
         [g.enableV3(0, 21), startPmu(2 ** 31), set(REG.PMINTENSET_EL1, 2 ** 31), show(g.IAR)],
-        [set(CYCLES, 0xffff_0000), g.UNMASK, g.mrs(sys(3, 3, 4, 2, 1)), 0x363fffe0], // until masked
+        [set(CYCLES, 0xffff_0000), g.untilInterrupt(g.NOP)],
         [show(OVS), set(REG.PMOVSCLR_EL0, -1), show(g.IAR)],
       ];
       return finish(...machine(kvm, [program], { pmuIrqs: [21] }).vcpus);
