@@ -8,7 +8,7 @@ import type { Settings } from "./config/schema.ts";
 import type { BackendName } from "./config/types.ts";
 import { archFor } from "./plan/plan.ts";
 import type { Driver } from "./run/driver.ts";
-import { Pool } from "./run/pool.ts";
+import type { Pool } from "./run/pool.ts";
 
 export interface Backend {
   name: BackendName;
@@ -76,6 +76,8 @@ export class Backends implements Disposable {
     }
     if (host instanceof Refusal || obstacles.length) throw new Refusal(obstacles.join("\n"));
 
+    // These need FFI as they load.
+    const { Pool } = await import("./run/pool.ts");
     const pool = this.#pool ??= new Pool();
     const drive = (await import("./run/threads.ts")).useThreads(pool);
     return {

@@ -84,7 +84,7 @@ function chart(
   const bars = summary.flatMap(({ point, vcpus }) =>
     vcpus.filter((vcpu) => figure(vcpu) !== undefined).map((vcpu) => ({
       label: [
-        ...Object.values(point).map(tables.showValue),
+        ...Object.entries(point).map((entry) => tables.showSetting(...entry)),
         ...vcpus.length > 1 ? [`vCPU ${vcpu.id}`] : [],
       ]
         .join(", ") || "vCPU 0",

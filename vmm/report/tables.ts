@@ -52,13 +52,19 @@ export function describeBackend({ backend, host }: Heading): string {
 /** The title of a figure, marked if it depends on time and no hardware gave it. */
 export function titled(figure: string, reports: readonly Heading[]): string {
   const marks = new Set(reports.map(({ timing }) => timing === "modelled" ? "model" : timing));
-  const timed = /CYCLES|STALL|IPC|time|stolen/.test(figure) &&
+  const timed = /cycle|stall|ipc|time|stolen/i.test(figure) &&
     !(marks.size === 1 && marks.has("measured"));
   return timed ? `${figure} (${[...marks].join(" or ")})` : figure;
 }
 
 export function showValue(value: unknown): string {
   return typeof value === "string" ? value : compactJson(value);
+}
+
+/** A pin by number reads as "CPU 4". */
+export function showSetting(key: string, value: unknown): string {
+  const text = showValue(value);
+  return PIN_KEY.test(key) && /^\d/.test(text) ? `CPU ${text}` : text;
 }
 
 export function showPoint(point: Run["point"]): string {
@@ -117,7 +123,7 @@ export function gridTable({ runs }: Experiment): Table | undefined {
   return tabulate(rows, [
     ["PMU", false, ({ pmu }) => pmu],
     ...split(runs, pin).keys().map((cpu): Column<typeof rows[0]> => [
-      /^\d/.test(cpu) ? `CPU ${cpu}` : cpu,
+      showSetting(pin, cpu),
       false,
       ({ byPin }) => verdicts(byPin.get(cpu) ?? [], false),
     ]),
@@ -131,7 +137,8 @@ export function showSpread(
 ): string | undefined {
   if (!spread) return undefined;
   const { median, min, max, runs } = spread;
-  if (runs === 1 || !median && !max) return show(median);
+  if (runs === 1) return show(median);
+  if (min === max) return `${show(median)} ±0`;
   return `${show(median)} ±${
     median ? `${(50 * (max - min) / median).toFixed(1)}%` : show(max / 2)
   }`;
@@ -174,8 +181,8 @@ export function summaryTable(experiment: Experiment): Table {
     figure("IPC", ({ ipc }) => ipc?.median.toFixed(2)),
     figure("time", ({ elapsedNs }) => showSpread(elapsedNs, formatDuration)),
     figure("stolen", ({ stolenNs }) => showSpread(stolenNs, formatDuration)),
-    ["cycle ratio", true, ({ vcpu }) => times(vcpu?.ratio?.counters.CPU_CYCLES)],
-    ["time ratio", true, ({ vcpu }) => times(vcpu?.ratio?.elapsedNs)],
+    figure("cycle ratio", ({ ratio }) => times(ratio?.counters.CPU_CYCLES)),
+    figure("time ratio", ({ ratio }) => times(ratio?.elapsedNs)),
   ]);
 }
 

@@ -3,6 +3,7 @@ import { POLL_MS } from "./driver.ts";
 import type { Progress } from "./loop.ts";
 import { newRing, type Ring } from "./ring.ts";
 import type { Reply } from "./task.ts";
+import { WORKER_URL } from "./worker.ts";
 
 export interface Thread {
   worker: Worker;
@@ -26,7 +27,7 @@ export class Pool implements Disposable {
   reserve(count: number): void {
     while (this.threads.length < count) {
       const name = `vcpu${this.threads.length}`;
-      const worker = new Worker(new URL("./worker.ts", import.meta.url), { type: "module", name });
+      const worker = new Worker(WORKER_URL, { type: "module", name });
       const thread: Thread = { worker, state: "done" };
       worker.onmessage = ({ data }: MessageEvent<Reply>) => {
         if (typeof data === "number") thread.id = data;

@@ -9,6 +9,9 @@ import { createBus, endOf, pin, runVcpu } from "./loop.ts";
 import { writeRing } from "./ring.ts";
 import { GO, IS_OFF, type Reply, STOP, type Task } from "./task.ts";
 
+/** The pool imports this, so that packing and compiling take the file along. */
+export const WORKER_URL = import.meta.url;
+
 const port = self as unknown as {
   name: string;
   onmessage(event: MessageEvent<Task>): void;
@@ -35,12 +38,14 @@ function serve({ info, vm: { fd, runSize }, progress, control, trace, ...task }:
   progress.elapsedNs = Math.round((performance.now() - started) * 1e6);
 }
 
-port.onmessage = ({ data: task }) => {
-  try {
-    serve(task);
-  } catch (error) {
-    task.progress.end = endOf(error);
-  }
-  port.postMessage(task.progress);
-};
-port.postMessage(becomeVcpuThread(port.name));
+if (import.meta.main) {
+  port.onmessage = ({ data: task }) => {
+    try {
+      serve(task);
+    } catch (error) {
+      task.progress.end = endOf(error);
+    }
+    port.postMessage(task.progress);
+  };
+  port.postMessage(becomeVcpuThread(port.name));
+}

@@ -1,0 +1,69 @@
+// The benchmarks of real KVM. It runs inside the lab, and prints a line of JSON for each.
+import { run, runExperiment } from "../mod.ts";
+import { lopside, memory, sweep } from "./either.ts";
+import { execute, inTurn, median, type Ratio } from "./ratio.ts";
+
+async function mmio(): Promise<Ratio> {
+  const ours: number[] = [], theirs: number[] = [];
+  // "linux" leaves the MMU off, as the C loop does.
+  const guest = { image: "/bench/mmio.bin", boot: "linux" } as const;
+  await runExperiment({ guest, vcpus: [{ pin: 3 }], repeat: 15 }, {
+    backend: "kvm",
+    onRun({ report: { vcpus: [{ elapsedNs, exits }] } }) {
+      ours.push(elapsedNs / exits.KVM_EXIT_MMIO / 1e3);
+      theirs.push(Number(execute("taskset", "8", "/bench/mmio", guest.image).stdout) / 1e3);
+    },
+  });
+  const what = "an MMIO exit's round trip, against a C loop (kvm)";
+  return { what, ours: median(ours), theirs: median(theirs), unit: "µs", target: 1.15 };
+}
+
+function linux(): Ratio {
+  const [image, initrd] = ["/linux/Image", "/linux/initrd"];
+  const booted = (...command: string[]): number => {
+    const { stdout, ms } = execute(...command);
+    if (!stdout.includes("init ran")) throw new Error(`Linux did not reach init:\n${stdout}`);
+    return ms;
+  };
+  const vcpus = [{ pin: "big" }, { pin: "big" }];
+  const ours = lopside({ guest: { image, initrd }, vcpus, memory: "256M", pmu: {}, timeout: 0 });
+  const theirs = [
+    ..."taskset c qemu-system-aarch64 -accel kvm -machine virt,gic-version=3 -cpu host".split(" "),
+    ..."-smp 2 -m 256M -nodefaults -display none -serial stdio -append console=ttyAMA0".split(" "),
+    ...["-kernel", image, "-initrd", initrd],
+  ];
+  return {
+    what: "Linux to init and off, against QEMU (kvm)",
+    ...inTurn(5, () => booted(...ours), () => booted(...theirs)),
+    unit: "ms",
+    target: 1,
+  };
+}
+
+async function stop(): Promise<Ratio> {
+  const delays = [];
+  for (let round = 0; round < 10; round++) {
+    const controller = new AbortController();
+    let aborted = 0;
+    // Its vCPUs wait for each other, so the first to print finds the others spinning.
+    const onConsole = (): void => {
+      aborted ||= performance.now();
+      controller.abort();
+    };
+    const config = { guest: { builtin: "inspect" }, vcpus: 4 };
+    await run(config, { backend: "kvm", signal: controller.signal, onConsole });
+    delays.push(performance.now() - aborted);
+  }
+  const what = "the slowest of 10 stops of four vCPUs, against one second (kvm)";
+  return { what, ours: Math.max(...delays), theirs: 1000, unit: "ms", target: 1 };
+}
+
+const BENCHMARKS: Record<string, () => Ratio | Promise<Ratio>> = {
+  mmio,
+  linux,
+  stop,
+  memory: () => memory("kvm"),
+  sweep: () => sweep("kvm", 30),
+};
+
+for (const name of Deno.args) console.log(JSON.stringify(await BENCHMARKS[name]()));
