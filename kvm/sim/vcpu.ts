@@ -8,7 +8,7 @@ import {
 } from "../abi/constants.ts";
 import { ERRNO } from "../abi/errno.ts";
 import { IOCTL } from "../abi/ioctls.ts";
-import { encode, type Values } from "../abi/struct.ts";
+import { encode, type Values, viewOf, writeScalar } from "../abi/struct.ts";
 import { kvm_mp_state, kvm_run } from "../abi/structs.ts";
 import {
   type Argument,
@@ -31,6 +31,7 @@ const [IMMEDIATE_EXIT] = kvm_run.members.immediate_exit;
 
 export abstract class SimVcpu implements File {
   readonly page: Uint8Array;
+  protected readonly view: DataView;
   readonly thread: Thread;
   /** Powered off. */
   stopped = false;
@@ -39,6 +40,7 @@ export abstract class SimVcpu implements File {
 
   constructor(readonly vm: SimVm, readonly id: number) {
     this.page = new Uint8Array(vm.kernel.runSize);
+    this.view = viewOf(this.page);
     this.thread = vm.kernel.scheduler.add(() => this.stopped ? Infinity : this.wakeTime());
   }
 
@@ -82,11 +84,20 @@ export abstract class SimVcpu implements File {
       const exit = this.enter(ns);
       if (!exit) continue;
       this.spend(EXIT_NS);
-      encode(kvm_run, exit, this.page);
+      this.#report(exit);
       return 0;
     }
-    encode(kvm_run, { exit_reason: KVM_EXIT_INTR }, this.page);
+    this.#report({ exit_reason: KVM_EXIT_INTR });
     return -ERRNO.EINTR;
+  }
+
+  /** What `encode` does, without its allocations: a guest's console makes an exit for each byte. */
+  #report(exit: Exit): void {
+    let name: keyof Exit;
+    for (name in exit) {
+      const member = kvm_run.members[name];
+      writeScalar(this.view, member[0], member[1], exit[name]!);
+    }
   }
 
   protected spend(ns: number): void {

@@ -85,6 +85,7 @@ export class Counters {
   update(): void {
     const instructions = this.cpu.instructions - this.#instructions;
     const cycles = this.cpu.cycles - this.#cycles;
+    if (cycles === 0) return;
     this.#instructions += instructions;
     this.#cycles += cycles;
     for (const index of this.#counting()) {
@@ -94,11 +95,7 @@ export class Counters {
 
   /** For how many cycles no counter can overflow; an instruction takes at least one. */
   headroom(): number {
-    const left = (index: number): number => {
-      const bits = this.#overflowBits(index);
-      return Number((1n << BigInt(bits)) - BigInt.asUintN(bits, this.#values[index]));
-    };
-    return Math.min(...this.#counting().map(left));
+    return Math.min(...this.#counting().map((index) => this.#room(index) + 1));
   }
 
   /** KVM_GET_ONE_REG. Undefined for a register that holds no state. */
@@ -213,11 +210,18 @@ export class Counters {
   }
 
   #add(index: number, amount: number): void {
-    const bits = this.#overflowBits(index), old = this.#values[index];
-    this.#assign(index, old + BigInt(amount));
-    if (BigInt.asUintN(bits, old) + BigInt(amount) >> BigInt(bits) === 0n) return;
+    const fits = amount <= this.#room(index);
+    this.#assign(index, this.#values[index] + BigInt(amount));
+    if (fits) return;
     this.#masks.overflowed |= 1 << index;
-    if (index % 2 === 0 && bits === 32) this.#signal(index + 1, COUNTED_EVENTS.chain);
+    if (index % 2 === 0 && this.#overflowBits(index) === 32) {
+      this.#signal(index + 1, COUNTED_EVENTS.chain);
+    }
+  }
+
+  /** How much more a counter can count before it overflows. */
+  #room(index: number): number {
+    return Number(BigInt.asUintN(this.#overflowBits(index), ~this.#values[index]));
   }
 
   #assign(index: number, value: bigint): void {
@@ -238,7 +242,7 @@ export class Counters {
   }
 
   #implemented(): number {
-    return 1 << CYCLE | 2 ** this.pmu.counters - 1;
+    return 1 << CYCLE | ~(-1 << this.pmu.counters);
   }
 
   #running(): number {

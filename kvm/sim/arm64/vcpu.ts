@@ -126,7 +126,7 @@ export class Arm64Vcpu extends SimVcpu {
       if (this.vm.pmu) this.pmu.start();
       this.#hasRun = this.vm.hasRun = true;
     }
-    if (this.#awaitsMmio) this.cpu.completeMmio(viewOf(this.page).getBigUint64(MMIO_DATA, true));
+    if (this.#awaitsMmio) this.cpu.completeMmio(this.view.getBigUint64(MMIO_DATA, true));
     this.#awaitsMmio = false;
   }
 
