@@ -231,7 +231,8 @@ Deno.test("code that the guest or the monitor rewrites takes effect", () => {
 
 Deno.test("another core's store to the line, and no other, makes a store-exclusive fail", () => {
   for (const [offset, status] of [[0, 1n], [56, 1n], [64, 0n]] as const) {
-    const { cpu, ram, addCpu } = machine([ldxr(0, 1), HVC, stxr(2, 1, 1), HVC, str(0, 1, offset)], [
+    const other = [str(0, 1, 128), str(0, 1, offset)];
+    const { cpu, ram, addCpu } = machine([ldxr(0, 1), HVC, stxr(2, 1, 1), HVC, ...other], [
       0,
       DATA,
     ]);

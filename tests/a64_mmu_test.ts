@@ -1,7 +1,20 @@
 // Corners of translation that the random sequences can't reach, or that QEMU does not model.
 import assert from "node:assert/strict";
 import * as S from "../kvm/sim/a64/system_registers.ts";
-import { b, HVC, ldp, ldr, movz, msr, NOP, SP, str, TLBI_ALL, writeCode } from "./a64/assembly.ts";
+import {
+  b,
+  ERET,
+  HVC,
+  ldp,
+  ldr,
+  movz,
+  msr,
+  NOP,
+  SP,
+  str,
+  TLBI_ALL,
+  writeCode,
+} from "./a64/assembly.ts";
 import { DATA, END, exceptionOf, machine, TABLES } from "./a64/machine.ts";
 import { DEVICE, NORMAL, RAM, READ_ONLY, tcr } from "./a64/page_tables.ts";
 
@@ -93,6 +106,15 @@ Deno.test("TLBI on one core makes every core see a changed table", () => {
   assert.deepEqual(addCpu(RAM + 12, []).run(100), END);
   cpu.run(100);
   assert.equal(cpu.getX(0), 7n);
+});
+
+Deno.test("a page that was just used loses its rights on TLBI, and on a return to EL0", () => {
+  const remap = withMmu([str(0, 1), str(3, 2), TLBI_ALL, str(0, 1)], [0, PAGE, PAGE + 4096]);
+  remap.tables.map(PAGE + 4096, TABLES + 4 * 4096, NORMAL); // the table that maps PAGE
+  assert.deepEqual(exceptionOf(remap.cpu), fault(WRITE_ABORT | S.FSC.FAULT + 3, PAGE, RAM + 12));
+
+  const { cpu } = withMmu([ldr(0, 1), msr(S.ELR_EL1, 2), ERET, ldr(0, 1)], [0, PAGE, RAM + 12]);
+  assert.deepEqual(exceptionOf(cpu), { ...fault(0x9200000f, PAGE, RAM + 12), vector: 0x400 });
 });
 
 Deno.test("a slot that is removed becomes a device", () => {

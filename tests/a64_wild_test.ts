@@ -1,7 +1,7 @@
 // No guest makes the simulator's CPU throw, hang or grow without bound.
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { CACHE_ENTRIES } from "../kvm/sim/a64/block.ts";
+import { CAPACITY } from "../kvm/sim/a64/cache.ts";
 import { domainOf } from "../kvm/sim/a64/domain.ts";
 import * as S from "../kvm/sim/a64/system_registers.ts";
 import { add, b, ISB } from "./a64/assembly.ts";
@@ -54,8 +54,8 @@ Deno.test("a guest that keeps writing new code can't hold on to its turn", () =>
 Deno.test("the blocks kept for a guest are bounded, however much code it has", () => {
   const { cpu, ram, memory } = machine([]);
   for (let at = 0; at < ram.byteLength; at += 4) ram.setUint32(at, b(4), true);
-  while (cpu.instructions < 3 * CACHE_ENTRIES) {
+  while (cpu.instructions < CAPACITY / 2) {
     cpu.run(1000);
-    assert(domainOf(memory).blocks.size <= CACHE_ENTRIES);
+    assert(domainOf(memory).blocks.size < CAPACITY / 8);
   }
 });

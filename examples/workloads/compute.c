@@ -1,6 +1,6 @@
 /*
  * A compute-bound workload: SHA-256's compression function, fed its own output. Its data fits in
- * a few cache lines, so the time goes to arithmetic. About 15 million instructions.
+ * a few cache lines, so the time goes to arithmetic. About 20 million instructions.
  *
  *   aarch64-linux-gnu-gcc -O2 -static -nostdlib -mgeneral-regs-only -e run -s -o compute.elf compute.c
  *

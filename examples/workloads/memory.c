@@ -1,7 +1,7 @@
 /*
  * A memory-bound workload: following a linked list that is scattered over 8 MiB. Each load needs
  * the one before it and lands on another cache line, so the time goes to waiting for memory.
- * About 13 million instructions.
+ * About 17 million instructions.
  *
  *   aarch64-linux-gnu-gcc -O2 -static -nostdlib -mgeneral-regs-only -e run -s -o memory.elf memory.c
  *

@@ -1,5 +1,6 @@
 // Translates guest code a basic block at a time, and runs it for an exact number of cycles.
 
+import { Cache } from "./cache.ts";
 import type { DataPort } from "./data_port.ts";
 import { decode } from "./decode.ts";
 import { Emitter } from "./emitter.ts";
@@ -20,17 +21,11 @@ export interface Totals {
 const MAX_LENGTH = 64;
 /** Keeps a count of instructions within 32 bits. */
 const MAX_TURNS = 2 ** 24;
-export const CACHE_ENTRIES = 4096;
+/** A compiled function costs as much time and memory as this many instructions in it. */
+const OVERHEAD = 8;
 
 /** By their encodings, so that a guest is compiled once however many VMs run it. */
-const compilations = new Map<string, Compiled>();
-
-/** Adds to a cache, which starts afresh when it is full. */
-export function remember<K, V>(cache: Map<K, V>, key: K, value: V): V {
-  if (cache.size >= CACHE_ENTRIES) cache.clear();
-  cache.set(key, value);
-  return value;
-}
+const compilations = new Cache<string, Compiled>();
 
 /** The instructions up to a branch, a routine or the end of a page; or else one routine. */
 export class Block {
@@ -55,7 +50,12 @@ export class Block {
     this.#kinds = instructions.map(({ kind }) => kind);
     if (this.routine) return;
     const key = this.#encodings.join();
-    this.#compiled = compilations.get(key) ?? remember(compilations, key, compile(instructions));
+    this.#compiled = compilations.get(key) ??
+      compilations.add(key, compile(instructions), this.weight);
+  }
+
+  get weight(): number {
+    return this.#encodings.length + OVERHEAD;
   }
 
   /** Whether `page` still holds the code that this was made from. */

@@ -1,7 +1,7 @@
 // An Armv8.0 CPU with EL0 and EL1, for integer code: its public face and its run loop.
 
 import type { Memory } from "../memory.ts";
-import { Block, remember, type Totals } from "./block.ts";
+import { Block, type Totals } from "./block.ts";
 import { Core } from "./core.ts";
 import type { Routine } from "./instruction.ts";
 import { FETCH, PAGE_OFFSET, split } from "./mmu.ts";
@@ -12,8 +12,8 @@ import { EC, FSC } from "./system_registers.ts";
 
 export { type Costs, type Refusal, type Stop, type System, systemRegister } from "./platform.ts";
 
-/** Translating takes real time, so a run that meets this many new blocks ends early. */
-const MAX_NEW_BLOCKS = 256;
+/** Translating takes real time, so a run ends early once its new blocks weigh this much. */
+const MAX_NEW_WEIGHT = 2000;
 const BUDGET: Stop = { reason: "budget" };
 
 /** One vCPU's processor. It starts as KVM resets one: at EL1h, interrupts masked, MMU off. */
@@ -22,7 +22,7 @@ export class Cpu {
   costs: Costs;
   readonly #core: Core;
   readonly #totals: Totals = { instructions: 0, cycles: 0 };
-  #newBlocks = 0;
+  #newWeight = 0;
   /** Follows the core's level once the instruction that changed it has been counted. */
   #el = 1;
 
@@ -117,10 +117,10 @@ export class Cpu {
   run(budget: number): Stop {
     const core = this.#core, totals = this.#totals;
     const deadline = totals.cycles + budget;
-    this.#newBlocks = 0;
+    this.#newWeight = 0;
     core.beginTurn();
     try {
-      while (totals.cycles < deadline && !core.stop && this.#newBlocks < MAX_NEW_BLOCKS) {
+      while (totals.cycles < deadline && !core.stop && this.#newWeight < MAX_NEW_WEIGHT) {
         const block = core.takeInterrupt() ? undefined : this.#fetch();
         if (!block) totals.cycles += this.costs.system;
         else if (block.routine) this.#runRoutine(block.routine);
@@ -147,10 +147,11 @@ export class Cpu {
     if (!page.ram) return void core.raise(EC.IABT_LOW + core.el, FSC.EXTABT, core.pc);
     if (core.illegal) return void core.raise(EC.ILL);
 
-    const block = core.domain.blocks.get(lo);
-    if (block?.matches(page.ram, lo & PAGE_OFFSET)) return block;
-    this.#newBlocks++;
-    return remember(core.domain.blocks, lo, new Block(page.ram, lo & PAGE_OFFSET));
+    const known = core.domain.blocks.get(lo);
+    if (known?.matches(page.ram, lo & PAGE_OFFSET)) return known;
+    const block = new Block(page.ram, lo & PAGE_OFFSET);
+    this.#newWeight += block.weight;
+    return core.domain.blocks.add(lo, block, block.weight);
   }
 
   #runRoutine(routine: Routine): void {

@@ -20,8 +20,8 @@ export const HOW = {
   PAIR: 1 << 9, // or of twice the size
   RESERVE: 1 << 10, // a load-exclusive
   CLAIM: 1 << 11, // gives 1 if the address is still reserved, else 0, and ends the reservation
-  SYNDROME: 1 << 12, // a device can serve it; the rest, and the register from bit 16, are for that
-  SIGNED: 1 << 13,
+  SYNDROME: 1 << 12, // a device can serve it
+  SIGNED: 1 << 13, // how to extend a device's answer, for the register in bits 20 to 16
   TO_W: 1 << 14,
 } as const;
 

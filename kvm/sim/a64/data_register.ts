@@ -150,9 +150,12 @@ function crc32(encoding: number): Instruction {
   const polynomial = bit(encoding, 12) ? 0x82f63b78 : 0xedb88320;
   return alu((e) => {
     const crc = e.x(rn).low(32).xor(e.x(rm).low(length));
-    for (let i = 0; i < length; i++) {
-      e.scope(() => crc.assign(crc.shiftRight(1).xor(crc.and(1).multiply(polynomial))));
-    }
+    const done = e.compute(0);
+    e.loop(() => {
+      crc.assign(crc.shiftRight(1).xor(crc.and(1).multiply(polynomial)));
+      done.assign(done.add(1));
+      return done.lessThan(length, false);
+    });
     e.setX(rd, crc);
   });
 }

@@ -2,6 +2,7 @@
 
 import type { Memory } from "../memory.ts";
 import type { Block } from "./block.ts";
+import { Cache } from "./cache.ts";
 
 /** The bytes that one exclusive reservation covers, and that DC ZVA clears. */
 export const CACHE_LINE = 64;
@@ -14,7 +15,7 @@ export interface Reservation {
 /** The architecture's Inner Shareable domain. */
 export class Domain {
   /** By the low half of their virtual address. Each is checked against memory before it runs. */
-  readonly blocks = new Map<number, Block>();
+  readonly blocks = new Cache<number, Block>();
   /** Counts TLB invalidations. A core that finds it changed drops its own TLB. */
   invalidations = 0;
   readonly reservations = new Set<Reservation>();

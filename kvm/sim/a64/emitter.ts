@@ -76,7 +76,7 @@ export class Emitter extends Assembler {
     });
   }
 
-  /** An aligned access to a quick page goes to bit `shift` of the 32-bit word at `offset`. */
+  /** `quickly` is for an aligned access to a quick page: at bit `shift` of the word at `offset`. */
   #access(
     address: Value,
     how: number,

@@ -125,6 +125,7 @@ export class Assembler {
     this.#nextLocal = next;
   }
 
+  /** Reads the slot `index` places after `slot`. */
   get(slot: number, index?: Value): Value {
     const offset = index ? [index.shiftLeft(3), [TO_I32]] : [[I32_CONST, 0]];
     return this.compute(...offset, [I64_LOAD, 3], leb128(8 * slot));
@@ -165,6 +166,7 @@ export class Assembler {
     this.append(body(), [TO_I32, BR_IF, 0, END, END]);
   }
 
+  /** Leaves the loop, which must not be inside another. */
   break(): void {
     this.append([BR, this.#depth + 1]);
   }
