@@ -75,9 +75,8 @@ export class Block {
       this.#costs = costs;
     }
     const elapsed = this.#elapsed, length = this.#kinds.length, turn = elapsed[length];
-    let limit = Math.min(Math.floor(budget / turn), MAX_TURNS) * length;
-    if (limit === 0) { while (elapsed[limit] < budget) limit++; }
-    halves[2 * LIMIT] = limit;
+    const turns = Math.min(Math.floor(budget / turn), MAX_TURNS);
+    halves[2 * LIMIT] = turns > 0 ? turns * length : elapsed.findIndex((spent) => spent >= budget);
     this.#compiled!(port);
     const started = halves[2 * STARTED];
     totals.cycles += Math.floor(started / length) * turn + elapsed[started % length];

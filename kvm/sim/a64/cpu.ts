@@ -1,4 +1,7 @@
 // An Armv8.0 CPU with EL0 and EL1, for integer code: its public face and its run loop.
+//
+// decode.ts leads to the one definition of each instruction. Most are written in the terms of
+// emitter.ts, and block.ts strings them into WebAssembly; the system instructions are functions.
 
 import type { Memory } from "../memory.ts";
 import { Block, type Totals } from "./block.ts";
