@@ -42,7 +42,7 @@ for (const [name, text] of Object.entries(SAME)) {
 
 const WRONG = [
   ["", 1, 1, "", /empty/],
-  ["// nothing\n", 1, 1, "", /empty/],
+  ["// nothing\n", 2, 1, "", /empty/],
   ["[]", 1, 1, "", /an object/],
   ['{\r\n  "memroy": 1\r\n}', 2, 3, "memroy", /Did you mean "memory"/],
   ['{"pmu": {"colour": 1}}', 1, 10, "pmu.colour", /The keys here are select, irq/],
@@ -52,7 +52,7 @@ const WRONG = [
   ['{"pmu": []}', 1, 2, "pmu", /an object/],
   ['{"pmu": {"filter": [{"event": 1}]}}', 1, 21, "pmu.filter.0.action", /missing/],
   ['{"pmu": {"irq": 0x17}}', 1, 18, "pmu.irq", /hex numbers too/],
-  ['{"vcpus": 1 "timeout": 2}', 1, 13, "timeout", /comma/],
+  ['{"vcpus": 1 "timeout": 2}', 1, 13, "vcpus", /comma/],
   ['{"board": "rk3858"}', 1, 2, "board", /Did you mean "rk3588"/],
   ['{"memory": 128}', 1, 2, "memory", /"128M"/],
   ['{"vcpus": 1.5}', 1, 2, "vcpus", /1 to 256/],

@@ -7,7 +7,7 @@ import { readBounded } from "../files.ts";
 import { LIMITS } from "../limits.ts";
 import { quoted, suggestion } from "../words.ts";
 import { archOf, checkBoard } from "./board.ts";
-import { decodeText, locate, parseSource, type Source } from "./jsonc.ts";
+import { decodeText, locate, parseSource, type Source } from "./source.ts";
 import { schema, type Settings } from "./schema.ts";
 import type { Config } from "./types.ts";
 import { safeParse, UNKNOWN_KEY } from "./values.ts";

@@ -17,7 +17,12 @@ type Output<S extends Schema> = v.InferOutput<S>;
 export const UNKNOWN_KEY = "never";
 
 /** Every key of every section, by its lower-case form. */
-export const KEY_SPELLINGS: Map<string, string> = new Map();
+const KEY_SPELLINGS = new Map<string, string>();
+
+/** A key, or a sweep's dotted key, as the schema spells it. */
+export function respell(key: string): string {
+  return key.split(".").map((part) => KEY_SPELLINGS.get(part.toLowerCase()) ?? part).join(".");
+}
 
 const INTEGER_PATTERN = "^\\s*[-+]?(0[xX][0-9a-fA-F]+|[0-9]+)\\s*$";
 const INTEGER = new RegExp(INTEGER_PATTERN);

@@ -2,9 +2,9 @@
 import { Findings, type Path } from "../../devices/findings.ts";
 import type { HostInfo } from "../../kvm/host.ts";
 import { PRESETS } from "../../kvm/sim/boards.ts";
-import { respell } from "../config/jsonc.ts";
 import { checkSettings } from "../config/load.ts";
 import type { Settings } from "../config/schema.ts";
+import { respell } from "../config/values.ts";
 import { LIMITS } from "../limits.ts";
 import { vcpusFor } from "../plan/plan.ts";
 import { grouped } from "../words.ts";
