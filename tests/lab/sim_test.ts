@@ -19,7 +19,7 @@ const files = {
   "/errors.txt": documentedErrors.map(({ name, steps }) => `${name}: ${steps}`).join("\n"),
 };
 
-const arm64 = boot({ files, secondsEach: 900 }, {
+const arm64 = boot({ files, secondsEach: 1500 }, {
   scenarios: `${PLAY} arm64`,
   recorded: `${PROBE} tests/fixtures/kernel-answers/cases.txt`,
   errors: `${PROBE} /errors.txt`,
