@@ -25,6 +25,7 @@ export type * from "./vmm/report/types.ts";
 export { type ClockReading, migrateTscOffset } from "./devices/tsc.ts";
 
 export type { Arch, AttributeName } from "./kvm/abi/attributes.ts";
+export type { IoctlName } from "./kvm/abi/ioctls.ts";
 export { Descriptor } from "./kvm/descriptor.ts";
 export { KvmError, Refusal } from "./kvm/error.ts";
 export type * from "./kvm/host.ts";

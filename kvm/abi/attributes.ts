@@ -45,7 +45,7 @@ function pmu(
 function timer(attr: number, since: string): Attribute {
   const errors = {
     EINVAL: "the number is not a PPI (16 to 31), or the VM has no in-kernel GIC",
-    EBUSY: "a vCPU has already tried to run",
+    EBUSY: "a vCPU has already run, or got as far as starting its timers",
   };
   const group = KVM_ARM_VCPU_TIMER_CTRL;
   return { arch: "arm64", group, attr, type: "i32", readable: true, since, errors };
@@ -94,7 +94,7 @@ export const ATTRIBUTES: Record<AttributeName, Attribute> = {
     readable: true,
     since: "5.5",
     errors: {
-      ENXIO: "this kernel does not account stolen time (CONFIG_SCHED_INFO)",
+      ENXIO: "this kernel has no such attribute",
       EEXIST: "this vCPU already has a stolen-time record",
       EINVAL: "the address is not 64-byte aligned, or is outside guest memory",
     },

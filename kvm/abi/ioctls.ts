@@ -14,7 +14,24 @@ function io(number: number, direction = 0, payload?: Struct): number {
   return request;
 }
 
-export const IOCTL = {
+/** The ioctls that Lopside knows. */
+export type IoctlName =
+  | `KVM_CREATE_${"VM" | "VCPU" | "DEVICE"}`
+  | `KVM_${"GET" | "SET" | "HAS"}_DEVICE_ATTR`
+  | `KVM_${"GET" | "SET"}_${
+    | "ONE_REG"
+    | "CLOCK"
+    | "REGS"
+    | "SREGS"
+    | "VCPU_EVENTS"
+    | "TSC_KHZ"
+    | "XSAVE"}`
+  | `KVM_GET_${"API_VERSION" | "VCPU_MMAP_SIZE" | "MP_STATE"}`
+  | `KVM_SET_${"USER_MEMORY_REGION" | "TSS_ADDR"}`
+  | `KVM_ARM_${"VCPU_INIT" | "PREFERRED_TARGET"}`
+  | `KVM_${"CHECK_EXTENSION" | "IRQ_LINE" | "RUN"}`;
+
+export const IOCTL: Readonly<Record<IoctlName, number>> = {
   KVM_GET_API_VERSION: io(0x00),
   KVM_CREATE_VM: io(0x01),
   KVM_CHECK_EXTENSION: io(0x03),
@@ -51,9 +68,7 @@ export const IOCTL = {
   KVM_GET_TSC_KHZ: io(0xa3),
   KVM_GET_XSAVE: io(0xa4, READ, structs.kvm_xsave),
   KVM_SET_XSAVE: io(0xa5, WRITE, structs.kvm_xsave),
-} as const;
-
-export type IoctlName = keyof typeof IOCTL;
+};
 
 export function payloadOf(request: number): Struct | undefined {
   return payloads.get(request);

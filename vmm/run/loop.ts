@@ -183,7 +183,7 @@ function handleOtherExit(
       const lack = vcpu.host.explainInternalError?.(vcpu.fd);
       return guestError(
         lack
-          ? `stopped: ${lack} Run it with --backend kvm, or with --backend lab.`
+          ? `stopped: ${lack}. Run it with --backend kvm, or with --backend lab.`
           : "did what KVM can't emulate (KVM_EXIT_INTERNAL_ERROR).",
       );
     }

@@ -225,7 +225,7 @@ function explain({ pc, encoding, simd }: Stop & { reason: "unsupported" }): stri
   const start = `the simulator can't execute the instruction ${word} at PC ${hex(pc)}`;
   if (simd) return `${start}: it has no floating point or SIMD (build with -mgeneral-regs-only)`;
   if ((encoding & 0xffd0_0000) >>> 0 !== 0xd510_0000) {
-    return `${start}: it has only the base Armv8.0 integer instructions`;
+    return `${start}: it has few beyond the Armv8.0 integer instructions`;
   }
   const [op1, crn, crm, op2] = [16, 12, 8, 5].map((shift, i) =>
     encoding >> shift & (i % 3 ? 15 : 7)
