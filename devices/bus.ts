@@ -11,7 +11,8 @@ export interface Device {
   readonly base: number;
   readonly size: number;
   read(offset: number): number | Halt;
-  write(offset: number, value: bigint): Halt | void;
+  /** The value comes as two words, to keep BigInt off the path of every exit. */
+  write(offset: number, low: number, high: number): Halt | void;
 }
 
 export type Bus = readonly Device[];

@@ -4,7 +4,10 @@ import { DOORBELL_BASE, FIRMWARE_BASE, RETURN_OFFSET } from "./layout.ts";
 
 /** A write finishes the vCPU with the value written. */
 export function exitRegister(base: number): Device {
-  return { base, size: 1, read: () => 0, write: (_, value) => ({ kind: "finished", value }) };
+  const write: Device["write"] = (_, low, high) => (
+    { kind: "finished", value: BigInt(high) << 32n | BigInt(low) }
+  );
+  return { base, size: 1, read: () => 0, write };
 }
 
 /** The page that the firmware of a bare guest reads, to hand over to the monitor. */

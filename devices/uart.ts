@@ -67,38 +67,51 @@ export class Uart implements Device {
     return taken;
   }
 
+  // Only what can move the receive queue or the interrupt line takes the lock. A polled console,
+  // which is most of the traffic, does neither.
+
   read(offset: number): number {
     const state = this.#state;
-    lock(state);
     if (offset !== UART_LSR) state[POLLS] = 0;
     else if (state[POLLS]) state[POLLING] = 1;
     else state[POLLS] = 1;
-    const value = this.#isDivisor(offset) ? state[DIVISOR + offset] : this.#readRegister(offset);
+    if (this.#isDivisor(offset)) return state[DIVISOR + offset];
+    if (offset !== UART_RX && offset !== UART_IIR) return this.#readRegister(offset);
+    lock(state);
+    const value = this.#readRegister(offset);
     this.#updateLineAndUnlock();
     return value;
   }
 
-  write(offset: number, value: bigint): void {
-    const state = this.#state;
-    const byte = Number(value & 0xffn);
-    let transmit = false;
-    lock(state);
+  write(offset: number, low: number): void {
+    const state = this.#state, byte = low & 0xff;
     state[POLLS] = 0;
-    if (this.#isDivisor(offset)) {
-      state[DIVISOR + offset] = byte;
-    } else if (offset === UART_TX) {
-      transmit = !(state[WRITTEN + UART_MCR] & UART_MCR_LOOP);
-      if (!transmit) this.#push(byte);
-      state[THRI_PENDING] = 1;
-    } else {
-      const newlySet = byte & ~state[WRITTEN + offset];
-      if (offset === UART_IER && newlySet & UART_IER_THRI) state[THRI_PENDING] = 1;
-      state[WRITTEN + offset] = offset === UART_IER ? byte & 0x0f : byte;
+    if (this.#isDivisor(offset)) state[DIVISOR + offset] = byte;
+    else if (offset === UART_TX) this.#send(byte);
+    else {
       state[POLLING] = 0;
+      if (offset === UART_IER) this.#enableInterrupts(byte & 0x0f);
+      else state[WRITTEN + offset] = byte;
     }
+  }
+
+  #send(byte: number): void {
+    const state = this.#state, looped = state[WRITTEN + UART_MCR] & UART_MCR_LOOP;
+    // Not under the lock, since it waits when the reader of the console is slow.
+    if (!looped) this.#wiring.transmit(byte);
+    if (!looped && !(state[WRITTEN + UART_IER] & UART_IER_THRI)) return;
+    lock(state);
+    if (looped) this.#push(byte);
+    state[THRI_PENDING] = 1;
     this.#updateLineAndUnlock();
-    // Outside the lock, since it waits when the reader of the console is slow.
-    if (transmit) this.#wiring.transmit(byte);
+  }
+
+  #enableInterrupts(enabled: number): void {
+    const state = this.#state;
+    lock(state);
+    if (enabled & ~state[WRITTEN + UART_IER] & UART_IER_THRI) state[THRI_PENDING] = 1;
+    state[WRITTEN + UART_IER] = enabled;
+    this.#updateLineAndUnlock();
   }
 
   #isDivisor(offset: number): boolean {

@@ -15,7 +15,7 @@ function wired() {
 
 Deno.test("input raises the line until the last byte is read", () => {
   const { uart, levels } = wired();
-  uart.write(IER, 1n);
+  uart.write(IER, 1);
   uart.receive(Uint8Array.of(7, 8));
   assert.deepEqual([uart.read(IIR), uart.read(DATA), levels], [4, 7, [true]]);
   assert.deepEqual([uart.read(DATA), uart.read(IIR), levels], [8, 1, [true, false]]);
@@ -23,9 +23,9 @@ Deno.test("input raises the line until the last byte is read", () => {
 
 Deno.test("the transmitter's interrupt comes on enabling it and after each byte", () => {
   const { uart, levels } = wired();
-  uart.write(IER, 2n);
+  uart.write(IER, 2);
   assert.deepEqual([uart.read(IIR), uart.read(IIR)], [2, 1]);
-  uart.write(DATA, 65n);
+  uart.write(DATA, 65);
   assert.deepEqual(levels, [true, false, true]);
 });
 
@@ -33,18 +33,18 @@ Deno.test("a driver that empties the receiver as it starts loses no input", () =
   const { uart } = wired();
   uart.receive(Uint8Array.of(9));
   assert.deepEqual([uart.read(LSR) & 1, uart.read(DATA)], [0, 0]);
-  uart.write(IER, 1n);
+  uart.write(IER, 1);
   assert.equal(uart.read(DATA), 9);
 });
 
 Deno.test("the divisor and loopback send nothing", () => {
   const { uart, sent } = wired();
-  uart.write(LCR, 0x80n);
-  uart.write(DATA, 12n);
+  uart.write(LCR, 0x80);
+  uart.write(DATA, 12);
   assert.equal(uart.read(DATA), 12);
-  uart.write(LCR, 3n);
-  uart.write(MCR, 0x10n);
-  uart.write(DATA, 66n);
+  uart.write(LCR, 3);
+  uart.write(MCR, 0x10);
+  uart.write(DATA, 66);
   assert.deepEqual([uart.read(DATA), sent], [66, []]);
 });
 

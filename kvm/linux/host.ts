@@ -9,6 +9,7 @@ const O_RDWR_CLOEXEC = 0o2 | 0o2000000;
 const PROT_READ_WRITE = 0x1 | 0x2;
 const MAP_SHARED = 0x01;
 const MAP_PRIVATE_ANONYMOUS_NORESERVE = 0x02 | 0x20 | 0x4000;
+const MADV_HUGEPAGE = 14;
 const MAP_FAILED = 2n ** 64n - 1n;
 const KVM_RUN = BigInt(IOCTL.KVM_RUN);
 
@@ -36,6 +37,8 @@ export function linuxHost(info: HostInfo = readHostInfo(libc.getpagesize())): Ho
       const pointer = libc.mmap(null, BigInt(length), PROT_READ_WRITE, flags, fd ?? -1, 0n);
       const failure = orErrno(-1);
       if (!pointer || Deno.UnsafePointer.value(pointer) === MAP_FAILED) return failure;
+      // Without huge pages, a guest's TLB misses would cost more than its host's. It is only advice.
+      if (fd === undefined) libc.madvise(pointer, BigInt(length), MADV_HUGEPAGE);
       // Safe until munmap, which detaches the buffer.
       return new Uint8Array(Deno.UnsafePointerView.getArrayBuffer(pointer, length));
     },

@@ -7,27 +7,29 @@ import { image, scratch, simulate } from "../support/sim.ts";
 
 Deno.test("Linux boots, sees its attributes, is moved and repinned, takes input, and powers off", async () => {
   const config = {
-    guest: { image: "Image", initrd: "initrd" },
+    // Quiet, since the log would come out in the middle of what init prints.
+    guest: { image: "Image", initrd: "initrd", cmdline: "console=ttyS0 quiet" },
     memory: "256M",
-    vcpus: [{ pin: 2, pmuIrq: 40 }, { pin: 2, pmuIrq: 41 }],
+    vcpus: [{ pin: 2, pmuIrq: 40 }, { pin: 3, pmuIrq: 41 }],
     pmu: { counters: 3 },
     timers: { vtimer: 20 },
     stolenTime: true,
     onFailEntry: "repin",
-    timeout: 600,
+    timeout: 400,
   };
   const files = {
     ...await linuxFiles(
-      "cat /proc/interrupts /proc/stat /proc/iomem; echo READY; read line; eval $line",
+      "dmesg; cat /proc/interrupts /proc/iomem; echo READY; read line; eval $line",
     ),
     "/linux/config.json": JSON.stringify(config),
   };
-  const { status, stdout, stderr } = await boot({ files, secondsEach: 700 }, {
+  const { status, stdout, stderr } = await boot({ files, secondsEach: 500 }, {
     linux: `
       {
-        until grep -qs READY /tmp/said; do sleep 1; done
+        until grep -qsE "READY|lopside:" /tmp/said; do sleep 1; done
+        taskset 4 timeout 5 sh -c "while :; do :; done" >&2 & # a rival, to steal time
         taskset -p 1 $(grep -l vcpu0 /proc/[0-9]*/task/*/comm | cut -d/ -f5) >&2
-        echo 'echo sum $((6 * 7))'
+        echo 'echo sum $((6 * 7)); taskset 1 md5sum /bin/busybox; cat /proc/stat'
       } | deno run -A vmm.ts /linux/config.json --json 2>/tmp/said`,
   }).result("linux");
   const { console, vcpus } = JSON.parse(stdout);

@@ -67,12 +67,14 @@ const MMIO_DATA = at("mmio.data"), MMIO_LEN = at("mmio.len"), MMIO_IS_WRITE = at
 /** Runs the vCPU until it has an end or KVM_RUN is interrupted. */
 export function runVcpu(vcpu: Vcpu, bus: Bus, progress: Progress): void {
   const page = viewOf(vcpu.page);
+  // An x86 guest has only ports.
+  const memoryBus = vcpu.host.info.arch === "arm64" ? bus : [];
   try {
     while (!progress.end && vcpu.run()) {
       const reason = page.getUint32(EXIT_REASON, true);
       progress.exits[reason] = (progress.exits[reason] ?? 0) + 1;
-      progress.end = reason === kvm.KVM_EXIT_MMIO && vcpu.host.info.arch === "arm64"
-        ? handleMmio(page, bus)
+      progress.end = reason === kvm.KVM_EXIT_MMIO
+        ? handleMmio(page, memoryBus)
         : handleOtherExit(reason, page, vcpu, bus, progress);
     }
   } catch (error) {
@@ -115,8 +117,10 @@ function access(
   }
   const offset = address - device.base;
   if (isWrite) {
-    return device.write(offset, BigInt.asUintN(8 * size, page.getBigUint64(data, true))) ??
-      undefined;
+    const low = size < 4
+      ? page.getUint16(data, true) & (1 << 8 * size) - 1
+      : page.getUint32(data, true);
+    return device.write(offset, low, size > 4 ? page.getUint32(data + 4, true) : 0) ?? undefined;
   }
   const value = device.read(offset);
   if (typeof value !== "number") return value;
@@ -167,8 +171,6 @@ function handleOtherExit(
   switch (reason) {
     case kvm.KVM_EXIT_IO:
       return handleIo(page, bus);
-    case kvm.KVM_EXIT_MMIO: // an x86 guest has only ports
-      return handleMmio(page, []);
     case kvm.KVM_EXIT_FAIL_ENTRY:
       return handleFailEntry(page, vcpu, progress);
     case kvm.KVM_EXIT_SYSTEM_EVENT:
