@@ -61,7 +61,7 @@ Deno.test("counts carry past 2^32, and a lone short counter owns up", async () =
       "overflowed",
     ]]
   ) {
-    using workshop = new Workshop(ROOT, {});
+    using workshop = new Workshop("config", {});
     const { plan } = await workshop.prepare({ board, pmu: { counters } }, new Findings());
     using kvm = Kvm.open(simulator(board));
     const machine = buildMachine(kvm, plan, { attributes: [], warnings: [] }),

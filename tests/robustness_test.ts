@@ -185,7 +185,7 @@ Deno.test("failing each ioctl of a run in turn is a refusal, and leaks nothing",
       { board: "x86-server" },
     ]
   ) {
-    using workshop = new Workshop(ROOT, {});
+    using workshop = new Workshop("config", {});
     const prepared = await workshop.prepare(config, new Findings());
     let failing = 0;
     for (;; failing++) {

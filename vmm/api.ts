@@ -2,7 +2,6 @@
 import { Refusal } from "../kvm/error.ts";
 import { type Command, COMMANDS, type ResultOf } from "./commands.ts";
 import { load, type Loaded } from "./config/load.ts";
-import { withAbsolutePaths } from "./config/paths.ts";
 import type { Config } from "./config/types.ts";
 import { InputError } from "./errors.ts";
 import { summarize } from "./experiment/summary.ts";
@@ -40,6 +39,10 @@ function checkSnapshotOptions({ settings }: Loaded, { save, restore }: Options):
   if (save) checkWritable(save.path);
 }
 
+async function portable(loaded: Loaded): Promise<Config> {
+  return (await import("./config/paths.ts")).withAbsolutePaths(loaded);
+}
+
 export async function runLoaded(loaded: Loaded, options: Options): Promise<Report> {
   checkSnapshotOptions(loaded, options);
   if (isExperiment(loaded.settings)) {
@@ -67,7 +70,7 @@ export async function runExperimentLoaded(loaded: Loaded, options: Options): Pro
     version: VERSION,
     outcome: refused ? "refused" : end === true ? "finished" : "interrupted",
     error: refused ? end.message : undefined,
-    config: withAbsolutePaths(loaded),
+    config: await portable(loaded),
     runs,
     summary: summarize(runs),
   };
@@ -88,7 +91,7 @@ export async function runExperimentLoaded(loaded: Loaded, options: Options): Pro
  * ```
  */
 export async function loadConfig(path: string): Promise<Config> {
-  return withAbsolutePaths(await load(path));
+  return portable(await load(path));
 }
 
 /**

@@ -43,7 +43,7 @@ async function prepareAll(
 }
 
 async function run(loaded: Loaded, options: Options): Promise<Report> {
-  using workshop = new Workshop(loaded.directory, options);
+  using workshop = new Workshop(loaded.base, options);
   const [prepared] = await prepareAll(loaded, workshop, true);
   const snapshot = options.restore && !prepared.refusal
     ? await (await import("./snapshot/restore.ts")).readSnapshot(options.restore, prepared.plan)
@@ -53,7 +53,7 @@ async function run(loaded: Loaded, options: Options): Promise<Report> {
 
 /** Hands each run to `onRun`. Returns whether all were made; throws if there is no backend. */
 async function sweep(loaded: Loaded, options: Options): Promise<boolean> {
-  using workshop = new Workshop(loaded.directory, options);
+  using workshop = new Workshop(loaded.base, options);
   const points = await prepareAll(loaded, workshop, true);
   if (points.every(({ backend }) => !backend)) throw points[0].refusal;
 
@@ -79,7 +79,7 @@ async function sweep(loaded: Loaded, options: Options): Promise<boolean> {
 }
 
 async function check(loaded: Loaded, options: Options): Promise<CheckReport> {
-  using workshop = new Workshop(loaded.directory, options);
+  using workshop = new Workshop(loaded.base, options);
   const points = await prepareAll(loaded, workshop, false);
   const planned = points.filter((prepared) => !prepared.refusal);
   if (!planned.length) throw points[0].refusal;
@@ -98,8 +98,8 @@ async function check(loaded: Loaded, options: Options): Promise<CheckReport> {
   };
 }
 
-async function host({ settings, directory }: Loaded, options: Options): Promise<HostReport> {
-  using workshop = new Workshop(directory, options);
+async function host({ settings, base }: Loaded, options: Options): Promise<HostReport> {
+  using workshop = new Workshop(base, options);
   const backend = await workshop.backends.chooseToDescribe(settings);
   const { host } = backend.open();
   const offers = askOffers(withTrace(host, options));

@@ -5,7 +5,8 @@ import type { Host } from "../kvm/host.ts";
 import { traced } from "../kvm/trace.ts";
 import { type Backend, Backends } from "./backend.ts";
 import type { Settings } from "./config/schema.ts";
-import { type Guest, loadGuest } from "./guest/load.ts";
+import { loadBuiltin } from "./guest/builtin.ts";
+import type { Guest } from "./guest/program.ts";
 import type { Options } from "./options.ts";
 import { archFor, checkArchKeys, makePlan, memoryFor, type Plan, vcpusFor } from "./plan/plan.ts";
 
@@ -25,11 +26,11 @@ export function withTrace(host: Host, { onTrace }: Options): Host {
 export class Workshop implements Disposable {
   readonly backends: Backends = new Backends();
   readonly #guests = new Map<string, Guest>();
-  readonly #directory: string;
+  readonly #base: string;
   readonly #options: Options;
 
-  constructor(directory: string, options: Options) {
-    this.#directory = directory;
+  constructor(base: string, options: Options) {
+    this.#base = base;
     this.#options = options;
   }
 
@@ -58,8 +59,10 @@ export class Workshop implements Disposable {
   async guest(settings: Settings, findings: Findings): Promise<Guest | undefined> {
     const arch = archFor(settings), key = JSON.stringify([arch, settings.guest]);
     if (this.#guests.has(key)) return this.#guests.get(key);
-    const context = { arch, memory: memoryFor(settings), directory: this.#directory };
-    const guest = await loadGuest(settings.guest ?? {}, context, findings);
+    const context = { arch, memory: memoryFor(settings), base: this.#base };
+    const guest = settings.guest?.image
+      ? await (await import("./guest/image.ts")).loadImage(settings.guest, context, findings)
+      : loadBuiltin(settings.guest ?? {}, arch, findings);
     if (guest) this.#guests.set(key, guest);
     return guest;
   }

@@ -18,8 +18,7 @@ import {
 import { planStolenTime, type StolenTimePlan } from "../../devices/pvtime.ts";
 import type { Arch } from "../../kvm/abi/attributes.ts";
 import { hex } from "../../kvm/abi/names.ts";
-import type { Guest } from "../guest/load.ts";
-import type { Segment } from "../guest/program.ts";
+import type { Guest, Segment } from "../guest/program.ts";
 import { formatBytes, printable } from "../words.ts";
 
 /** Enough for the most vCPUs, each with a page of its own for stolen time. */

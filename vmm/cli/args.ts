@@ -1,5 +1,4 @@
 // The command line.
-import { parseArgs } from "node:util";
 import { parseSeconds } from "../config/values.ts";
 import { InputError } from "../errors.ts";
 import type { Options } from "../options.ts";
@@ -61,7 +60,9 @@ function misuse(message: string): never {
   throw new InputError(`${message} See --help.`);
 }
 
-export function parseArguments(args: string[]): Arguments {
+export async function parseArguments(args: string[]): Promise<Arguments> {
+  if (args.length === 1 && /^[^-]/.test(args[0])) return { subject: args[0] };
+  const { parseArgs } = await import("node:util");
   const flags: Record<string, string | true> = {}, subjects: string[] = [];
   // Not strict, so that the errors are ours.
   for (const token of parseArgs({ args, options: FLAGS, strict: false, tokens: true }).tokens) {

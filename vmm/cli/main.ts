@@ -2,10 +2,8 @@
 import { Refusal } from "../../kvm/error.ts";
 import { perform, runExperimentLoaded, runLoaded } from "../api.ts";
 import { load, type Loaded } from "../config/load.ts";
-import { guestFiles } from "../config/paths.ts";
 import { ConfigError, InputError } from "../errors.ts";
 import { isExperiment } from "../experiment/sweep.ts";
-import { writeAtomically } from "../files.ts";
 import type { Options } from "../options.ts";
 import { toJson } from "../report/json.ts";
 import { exitStatus, USAGE_STATUS } from "../report/status.ts";
@@ -14,12 +12,12 @@ import type { Experiment, Report, Run } from "../report/types.ts";
 import { VERSION } from "../version.ts";
 import { printable, shellWord } from "../words.ts";
 import { type Arguments, HELP, parseArguments } from "./args.ts";
-import { checkOutputs, csvAppender } from "./outputs.ts";
+import type { Outputs } from "./outputs.ts";
 import { interruptSignal, keyboard, stderr, stdout } from "./terminal.ts";
 
 export async function main(argv: string[]): Promise<number> {
   try {
-    return await dispatch(parseArguments(argv));
+    return await dispatch(await parseArguments(argv));
   } catch (error) {
     if (error instanceof Deno.errors.NotCapable) {
       stderr.lines(`lopside: Deno has no permission for this. Run: ${commandWithPermission(argv)}`);
@@ -57,8 +55,10 @@ async function dispatch(args: Arguments): Promise<number> {
     return 0;
   }
 
-  checkOutputs(args, guestFiles(loaded));
-  const result = await runWithStreams(loaded, args, options);
+  using outputs = args.csv || args.html || args.save
+    ? (await import("./outputs.ts")).openOutputs(args, loaded)
+    : undefined;
+  const result = await runWithStreams(loaded, args, options, outputs);
   stderr.clearStatus();
   // Where no backend could be had, there is nothing to report to people but why.
   const reached = "runs" in result
@@ -66,10 +66,7 @@ async function dispatch(args: Arguments): Promise<number> {
     : result.guest !== undefined;
   if (args.json || reached) stdout.lines(format(result));
   if (result.error) stderr.lines(`lopside: ${result.error}`);
-  if (args.html && reached) {
-    const { toHtml } = await import("../report/html.ts");
-    writeAtomically(args.html, new TextEncoder().encode(toHtml(result)));
-  }
+  if (reached) outputs?.finish(result);
   return exitStatus(result);
 }
 
@@ -77,13 +74,13 @@ async function runWithStreams(
   loaded: Loaded,
   args: Arguments,
   base: Options,
+  outputs?: Outputs,
 ): Promise<Report | Experiment> {
-  using csv = args.csv ? csvAppender(args.csv) : undefined;
   const options = { ...base, signal: interruptSignal() };
   if (isExperiment(loaded.settings)) {
     let done = 0;
     const onRun = (run: Run, total: number): void => {
-      csv?.append(run);
+      outputs?.append(run);
       stderr.status(`${++done} of ${total} runs are done. Ctrl-C stops, and keeps them.`);
     };
     return await runExperimentLoaded(loaded, { ...options, onRun });
@@ -97,6 +94,5 @@ async function runWithStreams(
   };
   const report = await runLoaded(loaded, { ...options, input, onConsole });
   if (spoke && !args.json) console.lines("\n");
-  if (report.guest) csv?.append({ point: {}, repeat: 0, report });
   return report;
 }

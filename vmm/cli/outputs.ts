@@ -1,14 +1,17 @@
 // The files of --csv and --html.
 import { resolve } from "node:path";
+import type { Loaded } from "../config/load.ts";
+import { guestFiles } from "../config/paths.ts";
 import { InputError } from "../errors.ts";
-import { checkWritable, existingTarget, withFile, writeAll } from "../files.ts";
+import { checkWritable, existingTarget, withFile, writeAll, writeAtomically } from "../files.ts";
 import { csvRows } from "../report/csv.ts";
-import type { Run } from "../report/types.ts";
+import { toHtml } from "../report/html.ts";
+import type { Experiment, Report, Run } from "../report/types.ts";
 import { printable } from "../words.ts";
 import type { Arguments } from "./args.ts";
 
 /** Refuses, before anything runs, an output that can't be written or that would destroy a file in use. */
-export function checkOutputs(
+function checkOutputs(
   { subject, csv, html, save, restore }: Arguments,
   guestFiles: string[],
 ): void {
@@ -28,15 +31,28 @@ export function checkOutputs(
   }
 }
 
-/** Appends each run in one write, so a killed sweep has lost none. An old file stays until the first. */
-export function csvAppender(path: string): { append(run: Run): void } & Disposable {
+export interface Outputs extends Disposable {
+  /** Adds a run to the CSV in one write, so that a sweep which is killed has lost none. */
+  append(run: Run): void;
+  finish(result: Report | Experiment): void;
+}
+
+/** Files that exist stay as they are until there is a result to put in them. */
+export function openOutputs(args: Arguments, loaded: Loaded): Outputs {
+  checkOutputs(args, guestFiles(loaded));
+  const { csv, html } = args, encoder = new TextEncoder();
   let file: Deno.FsFile | undefined, index = 0;
+  const append = (run: Run): void => {
+    if (!csv) return;
+    const rows = encoder.encode(csvRows(run, index++));
+    withFile("write", csv, () => writeAll(file ??= Deno.createSync(csv), rows));
+  };
   return {
-    append: (run) =>
-      withFile("write", path, () => {
-        const rows = new TextEncoder().encode(csvRows(run, index++));
-        writeAll(file ??= Deno.createSync(path), rows);
-      }),
+    append,
+    finish(result) {
+      if (!("runs" in result)) append({ point: {}, repeat: 0, report: result });
+      if (html) writeAtomically(html, encoder.encode(toHtml(result)));
+    },
     [Symbol.dispose]: () => file?.close(),
   };
 }

@@ -1,6 +1,4 @@
 // From a file or an object to checked settings.
-import { dirname, resolve } from "node:path";
-import { fileURLToPath } from "node:url";
 import { Findings } from "../../devices/findings.ts";
 import { ConfigError, InputError } from "../errors.ts";
 import { readBounded } from "../files.ts";
@@ -15,7 +13,8 @@ import { safeParse, UNKNOWN_KEY } from "./values.ts";
 /** Settings, and what is needed to follow their paths and to point at their keys. */
 export interface Loaded {
   settings: Settings;
-  directory: string;
+  /** The file that its paths are relative to. */
+  base: string;
   source?: Source;
 }
 
@@ -47,11 +46,18 @@ export function throwProblems({ problems }: Findings, source?: Source): void {
   if (problems.length) throw new ConfigError(locate(source, problems));
 }
 
+async function isShipped(path: string): Promise<boolean> {
+  const root = import.meta.dirname?.slice(0, -"/vmm/config".length);
+  if (!root) return false;
+  if (path === "config.json" && Deno.cwd() === root) return true;
+  const { resolve } = await import("node:path");
+  return resolve(path) === resolve(root, "config.json");
+}
+
 async function readText(path: string): Promise<string> {
-  const shipped = new URL("../../config.json", import.meta.url);
-  const isShipped = shipped.protocol === "file:" && fileURLToPath(shipped) === resolve(path);
   // Importing needs no permission, so the first experiment runs with no flags.
-  if (isShipped && Deno.permissions.querySync({ name: "read", path }).state !== "granted") {
+  const mayRead = Deno.permissions.querySync({ name: "read", path }).state === "granted";
+  if (!mayRead && await isShipped(path)) {
     const module = await import("../../config.json", { with: { type: "text" } }).catch(() => {});
     if (module && !module.default.includes("\0")) return module.default;
   }
@@ -82,5 +88,5 @@ export async function load(
   }
   const [wrong] = findings.problems;
   if (wrong) throw new InputError(`--${wrong.path[0]}: ${wrong.message}`);
-  return { settings, directory: resolve(dirname(source?.file ?? ".")), source };
+  return { settings, base: source?.file ?? "config", source };
 }

@@ -4,6 +4,10 @@ import type { Loaded } from "./load.ts";
 import type { Config } from "./types.ts";
 import { isObject } from "./values.ts";
 
+export function resolveFrom(file: string, path: string): string {
+  return resolve(file, "..", path);
+}
+
 function mapPaths(value: unknown, change: (path: string) => string, key = ""): unknown {
   if (Array.isArray(value)) return value.map((item) => mapPaths(item, change, key));
   if (isObject(value)) {
@@ -14,12 +18,12 @@ function mapPaths(value: unknown, change: (path: string) => string, key = ""): u
   return typeof value === "string" && /(^|\.)(image|initrd)$/.test(key) ? change(value) : value;
 }
 
-export function withAbsolutePaths({ settings, directory }: Loaded): Config {
-  return mapPaths(settings, (path) => resolve(directory, path)) as Config;
+export function withAbsolutePaths({ settings, base }: Loaded): Config {
+  return mapPaths(settings, (path) => resolveFrom(base, path)) as Config;
 }
 
-export function guestFiles({ settings, directory }: Loaded): string[] {
+export function guestFiles({ settings, base }: Loaded): string[] {
   const files: string[] = [];
-  mapPaths(settings, (path) => (files.push(resolve(directory, path)), path));
+  mapPaths(settings, (path) => (files.push(resolveFrom(base, path)), path));
   return files;
 }

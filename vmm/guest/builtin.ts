@@ -1,14 +1,35 @@
 // The guests that come with Lopside. Their sources are in asm/.
+import type { Findings } from "../../devices/findings.ts";
+import { FLAT_BASE } from "../../devices/layout.ts";
 import type { Arch } from "../../kvm/abi/attributes.ts";
+import type { GuestSettings } from "../config/schema.ts";
+import { listed } from "../words.ts";
 import { CODE } from "./builtin_code.ts";
-
-export function builtinsOf(arch: Arch): string[] {
-  return Object.keys(CODE[arch]);
-}
+import { flatProgram, type Guest, hashFiles } from "./program.ts";
 
 export const BUILTIN_NAMES: string[] = [...new Set(Object.values(CODE).flatMap(Object.keys))];
 
-export function builtinCode(arch: Arch, name: string): Uint8Array | undefined {
-  const code = (CODE[arch] as Record<string, string | undefined>)[name];
-  return code ? Uint8Array.fromBase64(code) : undefined;
+export function loadBuiltin(
+  settings: GuestSettings,
+  arch: Arch,
+  findings: Findings,
+): Guest | undefined {
+  const { builtin = "count", ...rest } = settings;
+  for (const [key, value] of Object.entries(rest)) {
+    if (value === undefined || key === "boot" && value === "bare") continue;
+    findings.problem(["guest", key], `this needs "guest.image". Add that, or remove "${key}".`);
+  }
+  const guests: Record<string, string> = CODE[arch];
+  if (!guests[builtin]) {
+    const choices = listed(Object.keys(guests).map((name) => `"${name}"`), "or");
+    return findings.problem(["guest", "builtin"], `there is none for ${arch}. Choose ${choices}.`);
+  }
+  const code = Uint8Array.fromBase64(guests[builtin]), program = flatProgram(code, FLAT_BASE[arch]);
+  return {
+    ...program,
+    name: builtin,
+    boot: "bare",
+    resolved: { builtin },
+    hashes: hashFiles(code),
+  };
 }

@@ -1,4 +1,6 @@
 // What every loader gives: bytes to put at addresses, and where to start.
+import type { GuestSettings } from "../config/schema.ts";
+import { sha256 } from "../files.ts";
 
 export interface Segment {
   base: number;
@@ -10,6 +12,19 @@ export interface Segment {
 export interface Program {
   entry: number;
   segments: Segment[];
+}
+
+export type Boot = "bare" | "linux";
+
+export interface Guest extends Program {
+  /** The built-in's name, or the image's path as the config gives it. */
+  name: string;
+  boot: Boot;
+  initrd?: Uint8Array;
+  /** The "guest" key in full, with absolute paths. */
+  resolved: GuestSettings;
+  /** Hashing a kernel takes a while, so it goes on beside the run. */
+  hashes: Promise<{ sha256: string; initrdSha256?: string }>;
 }
 
 /** A file that can't be a guest. The message follows the file's name. */
@@ -29,4 +44,11 @@ export function needBytes(bytes: Uint8Array, length: number, what: string): void
     `is truncated: it has ${bytes.length} bytes, and ${what} needs ${length}. ` +
       "Copy or build it again.",
   );
+}
+
+export async function hashFiles(image: Uint8Array, initrd?: Uint8Array): Guest["hashes"] {
+  return {
+    sha256: (await sha256(image)).toHex(),
+    ...initrd && { initrdSha256: (await sha256(initrd)).toHex() },
+  };
 }

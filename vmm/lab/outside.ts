@@ -27,7 +27,7 @@ const SLACK_SECONDS = 120;
 async function gather(
   loaded: Loaded,
 ): Promise<{ points: Settings[]; files: Record<string, Uint8Array> }> {
-  using workshop = new Workshop(loaded.directory, {});
+  using workshop = new Workshop(loaded.base, {});
   const findings = new Findings(), files: Record<string, Uint8Array> = {};
   const points = await expand(loaded.settings, () => Promise.resolve(undefined), findings);
   for (const point of points) {
@@ -83,7 +83,7 @@ export async function performInLab<C extends Command>(
   if (restore) files[restore] = readBounded(restore, LIMITS.snapshotBytes);
   const job: Job = {
     command,
-    loaded,
+    loaded: { ...loaded, base: resolve(loaded.base) },
     trace: options.onTrace !== undefined,
     save: save && { ...save, path: SNAPSHOT_PATH },
     restore,

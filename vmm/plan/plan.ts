@@ -12,7 +12,7 @@ import type { Host } from "../../kvm/host.ts";
 import { type MemoryMap, planMemory } from "../boot/memory_map.ts";
 import { archOf } from "../config/board.ts";
 import type { Settings, VcpuSettings } from "../config/schema.ts";
-import type { Guest } from "../guest/load.ts";
+import type { Guest } from "../guest/program.ts";
 import { NO_PMU } from "../probe.ts";
 import { type Cluster, clusterOf, clustersOf } from "./clusters.ts";
 import { choosePmu, resolvePins, warnOfDefaultPmu } from "./placement.ts";

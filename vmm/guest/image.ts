@@ -1,31 +1,28 @@
-// From the "guest" key to a program: reading the files, and telling their formats apart.
-import { resolve } from "node:path";
+// A user's guest: reading its files, and telling their formats apart.
 import type { Findings } from "../../devices/findings.ts";
 import { FLAT_BASE } from "../../devices/layout.ts";
 import type { Arch } from "../../kvm/abi/attributes.ts";
 import { viewOf } from "../../kvm/abi/struct.ts";
+import { resolveFrom } from "../config/paths.ts";
 import type { GuestSettings } from "../config/schema.ts";
 import { InputError } from "../errors.ts";
-import { readBounded, sha256 } from "../files.ts";
+import { readBounded } from "../files.ts";
 import { LIMITS } from "../limits.ts";
-import { formatBytes, listed, printable } from "../words.ts";
-import { builtinCode, builtinsOf } from "./builtin.ts";
+import { formatBytes, printable } from "../words.ts";
 import { isElf, parseElf } from "./elf.ts";
 import { isLinuxImage, parseLinuxImage } from "./linux_image.ts";
-import { BadImage, flatProgram, hasMagic, type Program } from "./program.ts";
+import {
+  BadImage,
+  type Boot,
+  flatProgram,
+  type Guest,
+  hashFiles,
+  hasMagic,
+  type Program,
+} from "./program.ts";
 
-type Boot = "bare" | "linux";
-
-export interface Guest extends Program {
-  /** The built-in's name, or the image's path as the config gives it. */
-  name: string;
-  boot: Boot;
-  initrd?: Uint8Array;
-  /** The "guest" key in full, with absolute paths. */
-  resolved: GuestSettings;
-  /** Hashing a kernel takes a while, so it goes on beside the run. */
-  hashes: Promise<{ sha256: string; initrdSha256?: string }>;
-}
+/** `base` is the file that paths are relative to. */
+type Context = { arch: Arch; memory: number; base: string };
 
 const UNPACK = "Unpack it first; only gzip is read.";
 const USE_ARM64 = "Lopside boots only arm64 Images.";
@@ -64,7 +61,7 @@ async function unpack(file: Uint8Array, limit: number): Promise<Uint8Array> {
 }
 
 /** Throws a BadImage if these bytes can't be a guest. */
-export function parseImage(bytes: Uint8Array, arch: Arch, wanted?: Boot): Program & { boot: Boot } {
+function parseImage(bytes: Uint8Array, arch: Arch, wanted?: Boot): Program & { boot: Boot } {
   if (!bytes.length) throw new BadImage("is empty. Build it again.");
   const foreign = FOREIGN.find(([offset, magic]) => hasMagic(bytes, offset, magic));
   if (foreign) throw new BadImage(`is ${foreign[2]}`);
@@ -82,40 +79,17 @@ export function parseImage(bytes: Uint8Array, arch: Arch, wanted?: Boot): Progra
   };
 }
 
-async function hashes(image: Uint8Array, initrd?: Uint8Array): Guest["hashes"] {
-  return {
-    sha256: (await sha256(image)).toHex(),
-    ...initrd && { initrdSha256: (await sha256(initrd)).toHex() },
-  };
-}
-
-function loadBuiltin(settings: GuestSettings, arch: Arch, findings: Findings): Guest | undefined {
-  const { builtin = "count", ...rest } = settings;
-  for (const [key, value] of Object.entries(rest)) {
-    if (value === undefined || key === "boot" && value === "bare") continue;
-    findings.problem(["guest", key], `this needs "guest.image". Add that, or remove "${key}".`);
-  }
-  const code = builtinCode(arch, builtin);
-  if (!code) {
-    const choices = listed(builtinsOf(arch).map((name) => `"${name}"`), "or");
-    return findings.problem(["guest", "builtin"], `there is none for ${arch}. Choose ${choices}.`);
-  }
-  const program = flatProgram(code, FLAT_BASE[arch]);
-  return { ...program, name: builtin, boot: "bare", resolved: { builtin }, hashes: hashes(code) };
-}
-
-export async function loadGuest(
+export async function loadImage(
   settings: GuestSettings,
-  { arch, memory, directory }: { arch: Arch; memory: number; directory: string },
+  { arch, memory, base }: Context,
   findings: Findings,
 ): Promise<Guest | undefined> {
-  const { image: name, cmdline } = settings;
-  if (name === undefined) return loadBuiltin(settings, arch, findings);
+  const name = settings.image!, { cmdline } = settings;
   const object = (key: string, message: string): undefined =>
     findings.problem(["guest", key], message);
   const read = (key: "image" | "initrd"): Uint8Array | undefined => {
     try {
-      return readBounded(resolve(directory, settings[key]!), LIMITS.imageBytes);
+      return readBounded(resolveFrom(base, settings[key]!), LIMITS.imageBytes);
     } catch (error) {
       if (error instanceof InputError) return object(key, error.message);
       throw error;
@@ -143,10 +117,10 @@ export async function loadGuest(
     object(key, `a bare guest has no use for this. Set "boot": "linux", or remove "${key}".`);
   }
   const resolved = {
-    image: resolve(directory, name),
+    image: resolveFrom(base, name),
     boot,
-    ...settings.initrd && { initrd: resolve(directory, settings.initrd) },
+    ...settings.initrd && { initrd: resolveFrom(base, settings.initrd) },
     ...boot === "linux" && { cmdline: cmdline ?? "console=ttyS0" },
   };
-  return { ...program, name, initrd, resolved, hashes: hashes(file, initrd) };
+  return { ...program, name, initrd, resolved, hashes: hashFiles(file, initrd) };
 }
