@@ -13,7 +13,7 @@ import { asRefusal, type Prepared, withTrace, Workshop } from "./prepare.ts";
 import { askOffers } from "./probe.ts";
 import { headingOf } from "./report/heading.ts";
 import type { CheckReport, HostReport, Report } from "./report/types.ts";
-import { POLL_MS, sleep } from "./run/driver.ts";
+import { breathTimer, sleep } from "./run/driver.ts";
 import { execute } from "./run/run.ts";
 
 /** Plans every point, so that every mistake is named before the first run. */
@@ -61,14 +61,11 @@ async function sweep(loaded: Loaded, options: Options): Promise<boolean> {
   const repeats = loaded.settings.repeat ?? 1, total = repeats * points.length;
   const share = Math.max(1 * KiB, Math.floor(LIMITS.experimentConsoleBytes / total));
   const consoleBytes = Math.min(LIMITS.consoleBytes, share);
-  let breathed = performance.now();
+  const mustBreathe = breathTimer();
   // Repeats are interleaved, so that drift in the host, such as heat, falls on all points alike.
   for (let repeat = 0; repeat < repeats; repeat++) {
     for (const prepared of points) {
-      if (performance.now() - breathed > POLL_MS) {
-        await sleep(0); // Short simulated runs never return to the event loop, where signals arrive.
-        breathed = performance.now();
-      }
+      if (mustBreathe()) await sleep(0);
       if (signal?.aborted) return false;
       const report = await execute(prepared, { signal, onTrace, consoleBytes });
       if (report.outcome === "interrupted") return false;

@@ -33,3 +33,18 @@ export function wiringOf({ plan, uartState }: Machine): Wiring {
 export function sleep(milliseconds: number): Promise<void> {
   return new Promise((resolve) => setTimeout(resolve, milliseconds));
 }
+
+const BREATH_MS = 100;
+
+/**
+ * Signals and input arrive only while this thread is in the event loop, and the simulator never
+ * goes there by itself. The function says when it is time to.
+ */
+export function breathTimer(): () => boolean {
+  let last = performance.now();
+  return () => {
+    const due = performance.now() - last > BREATH_MS;
+    if (due) last = performance.now();
+    return due;
+  };
+}

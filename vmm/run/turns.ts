@@ -2,7 +2,7 @@
 import { KVM_MP_STATE_STOPPED } from "../../kvm/abi/constants.ts";
 import type { SimHost } from "../../kvm/sim/host.ts";
 import { confine } from "../probe.ts";
-import { type Driver, POLL_MS, sleep, wiringOf } from "./driver.ts";
+import { breathTimer, type Driver, POLL_MS, sleep, wiringOf } from "./driver.ts";
 import { createBus, pin, runVcpu, stopsVm } from "./loop.ts";
 
 export function takeTurns(clock: Pick<SimHost, "now" | "idle">): Driver {
@@ -16,7 +16,7 @@ export function takeTurns(clock: Pick<SimHost, "now" | "idle">): Driver {
     using _flushAtEnd = { [Symbol.dispose]: flush };
 
     const started = performance.now(), startedNs = clock.now;
-    let breathed = started;
+    const mustBreathe = breathTimer();
     while (true) {
       for (const vcpu of vcpus) {
         const state = progress[vcpu.id];
@@ -31,11 +31,9 @@ export function takeTurns(clock: Pick<SimHost, "now" | "idle">): Driver {
       if (!left.length) return;
       if (idle && left.every((vcpu) => vcpu.getMpState() === KVM_MP_STATE_STOPPED)) return;
 
-      // Signals and input arrive only while this thread is back in the event loop.
-      if (idle || performance.now() - breathed > POLL_MS) {
+      if (idle || mustBreathe()) {
         flush();
         await sleep(idle ? POLL_MS : 0);
-        breathed = performance.now();
       }
       const stop = supervisor.poll(
         (performance.now() - started) / 1e3,
