@@ -7,7 +7,7 @@ async function mmio(): Promise<Ratio> {
   const ours: number[] = [], theirs: number[] = [];
   // "linux" leaves the MMU off, as the C loop does.
   const guest = { image: "/bench/mmio.bin", boot: "linux" } as const;
-  await runExperiment({ guest, vcpus: [{ pin: 3 }], repeat: 15 }, {
+  await runExperiment({ guest, vcpus: [{ pin: 3 }], repeat: 21 }, {
     backend: "kvm",
     onRun({ report: { vcpus: [{ elapsedNs, exits }] } }) {
       ours.push(elapsedNs / exits.KVM_EXIT_MMIO / 1e3);
@@ -34,7 +34,7 @@ function linux(): Ratio {
   ];
   return {
     what: "Linux to init and off, against QEMU (kvm)",
-    ...inTurn(5, () => booted(...ours), () => booted(...theirs)),
+    ...inTurn(3, () => booted(...ours), () => booted(...theirs)),
     unit: "ms",
     target: 1,
   };

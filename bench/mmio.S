@@ -1,5 +1,5 @@
-// Writes the UART's scratch register 8,192 times, and finishes.
-	mov	x0, #0x2000
+// Writes the UART's scratch register 16,384 times, and finishes.
+	mov	x0, #0x4000
 	mov	x1, #0x01000000
 1:	strb	w0, [x1, #7]
 	subs	x0, x0, #1
