@@ -1,4 +1,5 @@
 // Timing two things in turn, so that a busy machine slows both alike.
+import { spreadOf } from "../vmm/experiment/summary.ts";
 
 /** A benchmark's result: ours over theirs, and the most that it should be. */
 export interface Ratio {
@@ -10,8 +11,7 @@ export interface Ratio {
 }
 
 export function median(values: readonly number[]): number {
-  const sorted = values.toSorted((a, b) => a - b);
-  return (sorted[sorted.length - 1 >> 1] + sorted[sorted.length >> 1]) / 2;
+  return spreadOf(values)!.median;
 }
 
 export function inTurn(

@@ -65,6 +65,7 @@ Deno.test("a mistake in a sweep is named at its value, before any run", async ()
   await refused({ sweep: { memory: [] } }, "sweep.memory", /list of values/);
   const hundred = Array(101).fill(1);
   await refused({ sweep: { timeout: hundred, vcpus: hundred } }, "sweep", /limit/);
+  await refused({ vcpus: 256, repeat: 2000 }, "repeat", /limit/);
   await refused({ sweep: { timeout: hundred }, repeat: 200 }, "sweep", /limit/);
 });
 

@@ -17,6 +17,8 @@ export const LIMITS = {
   sweepKeys: 64,
   sweepPoints: 10_000,
   runs: 20_000,
+  /** Each run's report holds its config, so a very large one gets fewer runs. */
+  experimentConfigBytes: 32 * MiB,
   /** What a report keeps of the console, and what the reports of one experiment keep in all. */
   consoleBytes: 128 * KiB,
   experimentConsoleBytes: 32 * MiB,

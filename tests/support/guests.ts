@@ -16,7 +16,7 @@ export function mov(d, value) {
 
 export const str = (t, n) => 0xf9000000 | n << 5 | t;
 export const ldr = (t, n) => 0xf9400000 | n << 5 | t;
-export const strb = (t, n) => 0x39000000 | n << 5 | t;
+const strb = (t, n) => 0x39000000 | n << 5 | t;
 export const branch = (words) => 0x14000000 | words & 0x3ffffff;
 
 export function print(text) {

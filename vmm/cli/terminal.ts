@@ -5,7 +5,7 @@ const CTRL_C = 0x03, CTRL_RIGHT_BRACKET = 0x1d, NEWLINE = 0x0a;
 const PROGRESS_MS = 100;
 
 /** A standard stream that knows whether it is at the start of a line. */
-export class Stream {
+class Stream {
   readonly #file: typeof Deno.stdout;
   #midLine = false;
   #status = { shown: false, at: 0 };

@@ -24,7 +24,7 @@ import {
   word64,
 } from "./values.ts";
 
-export const BACKENDS = ["auto", "kvm", "sim", "lab"] as const;
+const BACKENDS = ["auto", "kvm", "sim", "lab"] as const;
 
 const path = text("a file's path", (path) => path.length > 0 && path.length <= 4096);
 const event = nameOrNumber(0xffff, 'an event\'s name, such as "CPU_CYCLES", or a number to 0xffff');

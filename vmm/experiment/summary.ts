@@ -4,7 +4,7 @@ import { compactJson } from "../report/json.ts";
 import type { PointSummary, Run, Spread, VcpuReport, VcpuSummary } from "../report/types.ts";
 import { PIN_KEY, SELECT_KEY } from "./sweep.ts";
 
-function spreadOf(values: readonly (number | null | undefined)[]): Spread | null {
+export function spreadOf(values: readonly (number | null | undefined)[]): Spread | null {
   const sorted = values.filter((value) => typeof value === "number").sort((a, b) => a - b);
   const runs = sorted.length;
   if (!runs) return null;

@@ -7,6 +7,7 @@ import type { Settings } from "../config/schema.ts";
 import { respell } from "../config/values.ts";
 import { LIMITS } from "../limits.ts";
 import { vcpusFor } from "../plan/plan.ts";
+import { compactJson } from "../report/json.ts";
 import { grouped } from "../words.ts";
 
 export interface Point {
@@ -16,6 +17,9 @@ export interface Point {
   indexes: Record<string, number>;
   settings: Settings;
 }
+
+/** About what a vCPU adds to a resolved config. */
+const BYTES_PER_VCPU = 128;
 
 export const SELECT_KEY = "pmu.select";
 export const PIN_KEY = /^vcpus\.\d+\.pin$/;
@@ -86,14 +90,16 @@ export async function expand(
   const picksHost = (key: string): number => Number(/^(backend|arch|board)\b/.test(key));
   const entries = Object.entries(sweep).map(([key, values]) => [respell(key), values] as const)
     .sort(([a], [b]) => picksHost(b) - picksHost(a));
-  const most = Math.min(LIMITS.sweepPoints, Math.floor(LIMITS.runs / repeat));
+  const bytesEach = compactJson(base).length + BYTES_PER_VCPU * vcpusFor(base).length;
+  const mostRuns = Math.min(LIMITS.runs, Math.ceil(LIMITS.experimentConfigBytes / bytesEach));
+  const most = Math.min(LIMITS.sweepPoints, Math.floor(mostRuns / repeat));
   const tooMany = (): Point[] => {
     findings.problem(
-      ["sweep"],
+      [entries.length ? "sweep" : "repeat"],
       `this is past the limit of ${LIMITS.sweepKeys} keys, ${
         grouped(LIMITS.sweepPoints)
-      } points or ` +
-        `${grouped(LIMITS.runs)} runs with "repeat". Split it into several sweeps.`,
+      } points, ` +
+        `or ${grouped(mostRuns)} runs of this config. Split it into several experiments.`,
     );
     return [];
   };

@@ -19,7 +19,8 @@ export type End =
   | { kind: "power-off" | "fail-entry" }
   /** The message follows "vCPU 0 at PC 0x…". */
   | { kind: "guest-error"; message: string }
-  | { kind: "refused"; message: string };
+  /** The simulator lacks an instruction, and has said which and where. */
+  | { kind: "unsupported" | "refused"; message: string };
 
 /** What the loop knows of one vCPU. Plain data, so that it can go to a thread and back. */
 export interface Progress {
@@ -183,11 +184,9 @@ function handleOtherExit(
       return guestError("had a triple fault.");
     case kvm.KVM_EXIT_INTERNAL_ERROR: {
       const lack = vcpu.host.explainInternalError?.(vcpu.fd);
-      return guestError(
-        lack
-          ? `stopped: ${lack}. Run it with --backend kvm, or with --backend lab.`
-          : "did what KVM can't emulate (KVM_EXIT_INTERNAL_ERROR).",
-      );
+      return lack
+        ? { kind: "unsupported", message: lack }
+        : guestError("did what KVM can't emulate (KVM_EXIT_INTERNAL_ERROR).");
     }
     default:
       return guestError(`left the guest with ${exitName(reason)}, which Lopside does not handle.`);

@@ -55,6 +55,11 @@ export function readOutcome(
     switch (end?.kind) {
       case "refused":
         return { outcome: "refused", error: `vCPU ${id}: ${end.message}` };
+      case "unsupported": {
+        const linux = plan.guest.boot === "linux" ? " It can't boot Linux." : "";
+        const error = `vCPU ${id}: ${end.message}.${linux} Use --backend kvm, or --backend lab.`;
+        return { outcome: "guest-error", error };
+      }
       case "fail-entry": {
         const error = `vCPU ${id} stopped the VM with KVM_EXIT_FAIL_ENTRY on CPU ` +
           `${failEntries.at(-1)!.cpu}.`;

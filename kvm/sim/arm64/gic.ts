@@ -1,7 +1,7 @@
 // The interrupt controller's state: interrupts, their routing, and each vCPU's interface to it.
 import { type Refusal, systemRegister } from "../a64/platform.ts";
 
-export const SGIS = 16;
+const SGIS = 16;
 export const PRIVATE_IRQS = 32;
 const SPURIOUS = 1023;
 /** KVM implements five bits of priority. */

@@ -49,6 +49,14 @@
 	bl	print_interrupt
 	.endm
 
+	// Dividing passes the time in few instructions, which suits the simulator. Overwrites x6 and x7.
+	.macro	dawdle
+	mov	x6, #1000
+9:	udiv	x7, x6, x6
+	subs	x6, x6, #1
+	b.ne	9b
+	.endm
+
 	.macro	function name
 \name:	str	x30, [sp, #-16]!
 	.endm
@@ -95,11 +103,13 @@ step_forward:
 // Waits until the vCPUs have taken x0 steps between them.
 await_steps:
 	adr	x1, steps
-1:	yield
-	ldar	x2, [x1]
+1:	ldar	x2, [x1]
 	cmp	x2, x0
-	b.lo	1b
-	ret
+	b.hs	2f
+	dawdle
+	yield
+	b	1b
+2:	ret
 
 // The PMU
 
@@ -264,10 +274,7 @@ await_interrupt:
 	ldr	w0, [x0, #GICC_IAR]
 3:	cmp	x0, #SPURIOUS
 	b.ne	5f
-	mov	x6, #1000		// dividing passes the time in few instructions
-4:	udiv	x7, x4, x6
-	subs	x6, x6, #1
-	b.ne	4b
+	dawdle
 	mrs	x5, cntvct_el0
 	cmp	x5, x4
 	b.lo	1b
