@@ -8,7 +8,7 @@ import { image, scratch, simulate } from "../support/sim.ts";
 Deno.test("Linux boots, sees its attributes, is moved and repinned, takes input, and powers off", async () => {
   const config = {
     // Quiet, since the log would come out in the middle of what init prints.
-    guest: { image: "Image", initrd: "initrd", cmdline: "console=ttyS0 quiet" },
+    guest: { image: "Image", initrd: "initrd", cmdline: "console=ttyS0 quiet panic=-1" },
     memory: "256M",
     vcpus: [{ pin: 2, pmuIrq: 40 }, { pin: 3, pmuIrq: 41 }],
     pmu: { counters: 3 },
@@ -19,7 +19,7 @@ Deno.test("Linux boots, sees its attributes, is moved and repinned, takes input,
   };
   const files = {
     ...await linuxFiles(
-      "dmesg; cat /proc/interrupts /proc/iomem; echo READY; read line; eval $line",
+      'dmesg; cat /proc/interrupts /proc/iomem; echo READY; read line; eval "$line"',
     ),
     "/linux/config.json": JSON.stringify(config),
   };

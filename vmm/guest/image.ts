@@ -120,7 +120,7 @@ export async function loadImage(
     image: resolveFrom(base, name),
     boot,
     ...settings.initrd && { initrd: resolveFrom(base, settings.initrd) },
-    ...boot === "linux" && { cmdline: cmdline ?? "console=ttyS0" },
+    ...boot === "linux" && { cmdline: cmdline ?? "console=ttyS0 panic=-1" },
   };
   return { ...program, name, initrd, resolved, hashes: hashFiles(file, initrd) };
 }
