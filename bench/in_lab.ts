@@ -1,5 +1,5 @@
 // The benchmarks of real KVM. It runs inside the lab, and prints a line of JSON for each.
-import { run, runExperiment } from "../mod.ts";
+import { runExperiment } from "../mod.ts";
 import { lopside, memory, sweep } from "./either.ts";
 import { execute, inTurn, median, type Ratio } from "./ratio.ts";
 
@@ -41,21 +41,18 @@ function linux(): Ratio {
 }
 
 async function stop(): Promise<Ratio> {
-  const delays = [];
-  for (let round = 0; round < 10; round++) {
-    const controller = new AbortController();
-    let aborted = 0;
-    // Its vCPUs wait for each other, so the first to print finds the others spinning.
-    const onConsole = (): void => {
-      aborted ||= performance.now();
-      controller.abort();
-    };
-    const config = { guest: { builtin: "inspect" }, vcpus: 4 };
-    await run(config, { backend: "kvm", signal: controller.signal, onConsole });
-    delays.push(performance.now() - aborted);
-  }
-  const what = "the slowest of 10 stops of four vCPUs, against one second (kvm)";
-  return { what, ours: Math.max(...delays), theirs: 1000, unit: "ms", target: 1 };
+  const codes = { spin: [0x14000000], sleep: [0xd503207f, 0x17ffffff] }; // b . and wfi; b .-4
+  const images = Object.entries(codes).map(([name, words]) => {
+    Deno.writeFileSync(`/tmp/${name}`, new Uint8Array(Uint32Array.from(words).buffer));
+    return `/tmp/${name}`;
+  });
+  const timeout = 0.5, config = { vcpus: 4, timeout, sweep: { "guest.image": images }, repeat: 10 };
+  const { runs } = await runExperiment(config, { backend: "kvm" });
+  const longest = Math.max(
+    ...runs.flatMap(({ report }) => report.vcpus.map((vcpu) => vcpu.elapsedNs)),
+  );
+  const what = "the latest that a vCPU left KVM_RUN after its timeout, against one second (kvm)";
+  return { what, ours: longest / 1e6 - timeout * 1e3, theirs: 1000, unit: "ms", target: 1 };
 }
 
 const BENCHMARKS: Record<string, () => Ratio | Promise<Ratio>> = {
