@@ -107,6 +107,11 @@ Deno.test("real time that went backwards is a warning, and no step back for the 
   assert.deepEqual([report.migration.pauseNs, report.vcpus[0].value], [0, "0x0"]);
 });
 
+Deno.test("a simulated host with no time of its own starts after the snapshot", async () => {
+  const { warnings, migration } = await restoreOn("x86-server");
+  assert.deepEqual([warnings, migration.pauseNs], [[], 100e6]);
+});
+
 Deno.test("a host that can't carry the TSC refuses", async () => {
   assert.match((await restoreOn({ clockFlags: 6 })).error, /lacks the host TSC/);
   assert.match((await restoreOn({ tscKhz: 2_000_000, tscScaling: false })).error, /can't scale/);

@@ -16,11 +16,16 @@ export interface Backend {
   reason?: string;
   /** The simulator's board. */
   board?: Settings["board"];
-  /** A host for one run. A simulated one is new each time, so that runs are alike. */
-  open(): { host: Host; drive: Driver };
+  /**
+   * A host for one run. A simulated one is new each time, so that runs are alike; unless its board
+   * sets real time, it starts just after `savedAt`, the real time of a snapshot that it resumes.
+   */
+  open(savedAt?: bigint): { host: Host; drive: Driver };
   /** Starts early what this many vCPUs will need. */
   warmUp?(vcpus: number): void;
 }
+
+const SIMULATED_PAUSE_NS = 100_000_000n;
 
 const NATIVE_ARCH: Arch = Deno.build.arch === "aarch64" ? "arm64" : "x86_64";
 
@@ -118,8 +123,10 @@ async function simulated(settings: Settings, reason?: string): Promise<Backend> 
     import("../kvm/sim/host.ts"),
     import("./run/turns.ts"),
   ]);
-  const open: Backend["open"] = () => {
-    const host = new SimHost(toBoard(board, arch));
+  const open: Backend["open"] = (savedAt) => {
+    const own = toBoard(board, arch);
+    const realtime = own.realtime ?? (savedAt && savedAt + SIMULATED_PAUSE_NS);
+    const host = new SimHost({ ...own, realtime });
     return { host, drive: takeTurns(host) };
   };
   return { name: "sim", reason, board, open };

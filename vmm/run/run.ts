@@ -23,13 +23,19 @@ export interface RunOptions extends Options {
 
 export async function execute(prepared: Prepared, options: RunOptions): Promise<Report> {
   const { settings, backend } = prepared;
-  const { format, version, backend: name, ...heading } = backend
+  const heading = backend
     ? headingOf(backend, backend.open().host.info)
     : headingOf({ name: settings.backend === "lab" ? "lab" : "kvm" }, archFor(settings));
   const report: Report = {
-    ...{ format, version, backend: name, outcome: "refused", error: prepared.refusal?.message },
-    ...{ ...heading, config: settings, guest: undefined, attributes: [], pmu: undefined },
-    ...{ vcpus: [], console: "", consoleDropped: 0, warnings: [] },
+    ...heading,
+    outcome: "refused",
+    error: prepared.refusal?.message,
+    config: settings,
+    attributes: [],
+    vcpus: [],
+    console: "",
+    consoleDropped: 0,
+    warnings: [],
   };
   if (prepared.refusal) return report;
 
@@ -70,7 +76,7 @@ async function runPass(
   measurement?: Measurement,
 ): Promise<void> {
   const { snapshot, save } = options;
-  const { host, drive } = backend.open();
+  const { host, drive } = backend.open(snapshot && BigInt(snapshot.state.clocks.realtime));
   using kvm = Kvm.open(withTrace(host, options));
   // A snapshot brings its own TSC offsets.
   const machine = buildMachine(kvm, snapshot ? { ...plan, calls: [] } : plan, report);

@@ -11,35 +11,30 @@ export function takeTurns(clock: Pick<SimHost, "now" | "idle">): Driver {
     using _ = confine(vm.host, vm.host.getAffinity());
     const output: number[] = [];
     const bus = createBus(vm, wiringOf(machine), (byte) => output.push(byte));
-    const flush = (): void =>
-      void (output.length && supervisor.output(Uint8Array.from(output.splice(0))));
+    const flush = (): void => {
+      if (output.length) supervisor.output(Uint8Array.from(output.splice(0)));
+    };
     using _flushAtEnd = { [Symbol.dispose]: flush };
 
     const started = performance.now(), startedNs = clock.now;
     const mustBreathe = breathTimer();
+    const breathe = (milliseconds: number): Promise<void> => (flush(), sleep(milliseconds));
     while (true) {
-      for (const vcpu of vcpus) {
+      const left = vcpus.filter(({ id }) => !progress[id].end);
+      if (!left.length) return;
+      for (const vcpu of left) {
         const state = progress[vcpu.id];
-        if (state.end) continue;
         pin(vcpu, state);
         runVcpu(vcpu, bus, state);
         state.elapsedNs = clock.now - startedNs;
         if (stopsVm(state.end)) return;
+        if (mustBreathe()) await breathe(0);
+        const stop = supervisor.poll((performance.now() - started) / 1e3, state.elapsedNs / 1e9);
+        if (stop) return stop;
       }
-      const left = vcpus.filter(({ id }) => !progress[id].end);
-      const idle = clock.idle;
-      if (!left.length) return;
-      if (idle && left.every((vcpu) => vcpu.getMpState() === KVM_MP_STATE_STOPPED)) return;
-
-      if (idle || mustBreathe()) {
-        flush();
-        await sleep(idle ? POLL_MS : 0);
-      }
-      const stop = supervisor.poll(
-        (performance.now() - started) / 1e3,
-        (clock.now - startedNs) / 1e9,
-      );
-      if (stop) return stop;
+      if (!clock.idle) continue;
+      if (left.every((vcpu) => vcpu.getMpState() === KVM_MP_STATE_STOPPED)) return;
+      await breathe(POLL_MS); // Only input or the timeout can end this.
     }
   };
 }
