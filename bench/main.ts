@@ -46,6 +46,7 @@ async function inLab(names: string[]): Promise<Ratio[]> {
       "/bench/mmio.bin": Deno.readFileSync(`${folder}/mmio.bin`),
     },
     extraPackages: names.includes("linux") ? ["qemu-system-arm"] : [],
+    parallel: true, // or each side would be timed with whatever else runs
     timeoutSeconds: 3600,
     onProgress: console.error,
   });

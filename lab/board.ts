@@ -52,11 +52,12 @@ export async function boardCommand(board: Board, cwd: string): Promise<string[]>
     qemu.push("-dtb", "board.dtb", "-device", "virtio-serial-device");
     qemu.push("-append", `console=ttyAMA0 ${CMDLINE}`);
   } else {
-    // One thread: with two, QEMU 7.2 races the kernel's code patching, and some boots panic.
-    qemu.push("-machine", "q35", "-accel", "tcg,thread=single", "-smp", "2", "-cpu", board.cpu);
+    qemu.push("-machine", "q35", "-smp", "2", "-cpu", board.cpu);
     qemu.push("-device", "virtio-serial-pci");
     qemu.push("-append", `console=ttyS0 tsc=reliable clocksource=tsc ${CMDLINE}`);
   }
+  // With a thread for each CPU, QEMU 7.2 now and then panics, locks up or corrupts a process.
+  qemu.push("-accel", `tcg,thread=${board.parallel ? "multi" : "single"}`);
   if (board.countInstructions) qemu.push("-icount", "shift=0");
   return [...qemu, "-serial", "stdio"];
 }

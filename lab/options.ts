@@ -30,8 +30,10 @@ export interface LabOptions extends Watch {
   gic?: 2 | 3;
   /** The default is 2, or 1 with a GICv2. */
   pmus?: 0 | 1 | 2;
-  /** Makes the PMU offer INST_RETIRED. All CPUs then share one thread. */
+  /** Makes the PMU offer INST_RETIRED. */
   countInstructions?: boolean;
+  /** Gives each CPU a thread of its own, unless instructions are counted. It is less reliable. */
+  parallel?: boolean;
   /** Contents by absolute path inside. All are executable. */
   files?: Record<string, Uint8Array | string>;
   /** Paths inside to bring back, if they exist when the command ends. */
@@ -61,7 +63,7 @@ export interface LabResult {
 }
 
 export type Board = Required<
-  Pick<LabOptions, "arch" | "kernel" | "cpu" | "gic" | "pmus" | "countInstructions">
+  Pick<LabOptions, "arch" | "kernel" | "cpu" | "gic" | "pmus" | "countInstructions" | "parallel">
 >;
 
 /** The longest delay that setTimeout keeps. */
@@ -106,5 +108,7 @@ export function checkOptions(options: LabOptions): Board {
   for (const name of options.extraPackages ?? []) {
     demand(/^[a-z0-9][a-z0-9+.-]+$/.test(name), `"${name}" is not a Debian package's name.`);
   }
-  return { arch, kernel, cpu, gic, pmus, countInstructions: options.countInstructions ?? false };
+  const { countInstructions = false } = options,
+    parallel = !!options.parallel && !countInstructions;
+  return { arch, kernel, cpu, gic, pmus, countInstructions, parallel };
 }
