@@ -38,9 +38,12 @@ export function assignCounters(events: readonly number[], shape: PmuShape): Coun
   return counters;
 }
 
-/** Counters start well above zero, so that a guest which resets one is found out. */
+/**
+ * Counters start well above zero, so that a guest which resets one is found out. The low word is 1
+ * because KVM misses the carry out of one that starts at 0, and adds one for any that starts higher.
+ */
 function startOf({ kind }: Counter): bigint {
-  return kind === "short" ? 1n << 24n : 1n << 60n;
+  return kind === "short" ? 1n << 24n : 1n << 60n | 1n;
 }
 
 /** The registers that hold the count, the low word first. */

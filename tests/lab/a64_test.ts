@@ -68,7 +68,9 @@ const PLAY = "deno run -A tests/a64/play.ts";
 const files = programs.flatMap(({ name, builds }) =>
   builds.map(([, elf], i) => [`/${name}/${i}`, elf])
 );
-const lab = boot<string>({ files: Object.fromEntries(files), secondsEach: 600 }, {
+// On one thread QEMU makes an atomic a load and a store, and gives its fault another syndrome.
+const options = { files: Object.fromEntries(files), parallel: true, secondsEach: 600 };
+const lab = boot<string>(options, {
   sequences: `${PLAY} sequences ${FIRST_SEED} ${SEQUENCES}`,
   ...Object.fromEntries(programs.map(({ name }) => [name, `${PLAY} call ${VCPU} /${name}/*`])),
 });

@@ -1,7 +1,7 @@
 // What attributes and counters do on real KVM, on each kernel and board that QEMU can stage.
 import assert from "node:assert/strict";
 import { labBoard } from "../../kvm/sim/boards.ts";
-import { GUESTS } from "../support/guests.ts";
+import { a64, GUESTS, mov, RET } from "../support/guests.ts";
 import { bootWith } from "../support/scenarios.ts";
 import { simulate } from "../support/sim.ts";
 
@@ -43,7 +43,12 @@ function assertCountsTheLoop({ summary: [{ vcpus: [{ counters }] }] }) {
   assert.ok(Math.abs(counters.INST_RETIRED.median - LOOP) <= LOOP / 100, JSON.stringify(counters));
 }
 
-const latest = bootWith({ countInstructions: true, files: { "/resets": GUESTS.resetsPmu } }, {
+// subs x0, x0, #1; b.ne .-4
+const LONG_TURNS = 4_600_000_000, longLoop = a64(mov(0, LONG_TURNS), 0xf1000400, 0x54ffffe1, RET);
+const files = { "/resets": GUESTS.resetsPmu, "/long": longLoop };
+
+const latest = bootWith({ countInstructions: true, files }, {
+  long: { pmu: { measure: [8] }, guest: { image: "/long" }, timeout: 300 },
   ...INSPECTIONS,
   counted,
   denied: { ...counted, pmu: { ...counted.pmu, filter: [deny("CPU_CYCLES")] } },
@@ -71,6 +76,15 @@ Deno.test("the loop counts right, also with CPU_CYCLES denied, which is null", a
   const denied = await latest.report("denied");
   assertCountsTheLoop(denied);
   assert.equal(denied.summary[0].vcpus[0].counters.CPU_CYCLES, null);
+});
+
+Deno.test("a chained count is right after two carries", async () => {
+  const { vcpus: [{ counters }], warnings } = await latest.report("long");
+  assert.ok(
+    Math.abs(counters.INST_RETIRED / (2 * LONG_TURNS) - 1) < 0.02,
+    JSON.stringify(counters),
+  );
+  assert.match(warnings[0], /chained pair/);
 });
 
 Deno.test("no false zero: the default PMU, an event that the PMU lacks, a guest that reprograms", async () => {

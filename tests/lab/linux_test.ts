@@ -26,10 +26,13 @@ Deno.test("Linux boots, sees its attributes, is moved and repinned, takes input,
   const { status, stdout, stderr } = await boot({ files, secondsEach: 500 }, {
     linux: `
       {
-        until grep -qsE "READY|lopside:" /tmp/said; do sleep 1; done
-        taskset 4 timeout 5 sh -c "while :; do :; done" >&2 & # a rival, to steal time
+        await() { until grep -qsE "$1|lopside:" /tmp/said; do sleep 1; done; }
+        await READY
+        taskset 4 sh -c "while :; do :; done" >&2 & # a rival, to steal time
         taskset -p 1 $(grep -l vcpu0 /proc/[0-9]*/task/*/comm | cut -d/ -f5) >&2
-        echo 'echo sum $((6 * 7)); taskset 1 md5sum /bin/busybox; cat /proc/stat'
+        echo 'taskset 1 md5sum /bin/busybox; cat /proc/stat; echo sum $((6 * 7)); read last'
+        await "sum 42" # Powering off would drop what the guest has yet to send.
+        kill $!; echo
       } | deno run -A vmm.ts /linux/config.json --json 2>/tmp/said`,
   }).result("linux");
   const { console, vcpus } = JSON.parse(stdout);

@@ -68,11 +68,12 @@ function vcpuTable(report: Report): tables.Table {
     title: string,
     cell: (vcpu: VcpuReport) => string | undefined,
   ): tables.Column<VcpuReport> => [tables.titled(title, [report]), true, cell];
+  const noValue = report.outcome === "finished" ? "powered off" : "stopped";
   const count = (value: number | null): string => value === null ? "null" : grouped(value);
   return tables.tabulate(report.vcpus, [
     ["vCPU", false, ({ id }) => String(id)],
     ["CPUs", false, ({ cpus }) => formatCpuList(cpus)],
-    ["result", false, ({ value }) => value ? `finished with ${value}` : "stopped"],
+    ["result", false, ({ value }) => value ? `finished with ${value}` : noValue],
     ...Object.keys(report.vcpus[0]?.counters ?? {})
       .map((event) => figure(event, ({ counters }) => count(counters[event]))),
     figure("IPC", (vcpu) => ipcOf(vcpu)?.toFixed(2)),

@@ -70,6 +70,16 @@ export class Measurement {
       );
     }
 
+    const carried = this.#results.some((results) =>
+      results.entries().some(([event, count]) => event !== CPU_CYCLES && Number(count) >= 2 ** 32)
+    );
+    if (carried && !this.#shape.longCounters && report.backend !== "sim") {
+      report.warnings.push(
+        "A count passed 2^32 on a chained pair. KVM carries by an interrupt, and can be out by " +
+          "2^32 if no event falls between an overflow and its interrupt. Compare repeats.",
+      );
+    }
+
     const gaps = new Map<string, { names: Set<string>; ids: Set<number> }>();
     for (const vcpu of report.vcpus) {
       for (const { name, event } of measure) {
