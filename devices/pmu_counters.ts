@@ -39,8 +39,8 @@ export function assignCounters(events: readonly number[], shape: PmuShape): Coun
 }
 
 /**
- * Counters start well above zero, so that a guest which resets one is found out. The low word is 1
- * because KVM misses the carry out of one that starts at 0, and adds one for any that starts higher.
+ * Counters start well above zero, so that a guest which resets one is found out. The low word is 1:
+ * KVM misses the carry out of one that starts at 0, and times later carries as if it had.
  */
 function startOf({ kind }: Counter): bigint {
   return kind === "short" ? 1n << 24n : 1n << 60n | 1n;
