@@ -98,3 +98,9 @@ export function checked<T>(result: T | number, call: CallName, subject?: string)
   if (typeof result === "number" && result < 0) throw new KvmError(call, -result, subject);
   return result as T;
 }
+
+/** For a catch that takes a Refusal as a value, and lets anything else go on. */
+export function asRefusal(error: unknown): Refusal {
+  if (error instanceof Refusal) return error;
+  throw error;
+}

@@ -1,5 +1,5 @@
 // What the command does, as functions.
-import { Refusal } from "../kvm/error.ts";
+import { asRefusal, Refusal } from "../kvm/error.ts";
 import { type Command, COMMANDS, type ResultOf } from "./commands.ts";
 import { load, type Loaded } from "./config/load.ts";
 import type { Config } from "./config/types.ts";
@@ -9,7 +9,6 @@ import { isExperiment } from "./experiment/sweep.ts";
 import { checkWritable } from "./files.ts";
 import type { Options } from "./options.ts";
 import { archFor } from "./plan/plan.ts";
-import { asRefusal } from "./prepare.ts";
 import type { CheckReport, Experiment, HostReport, Report, Run } from "./report/types.ts";
 import { execute } from "./run/run.ts";
 import { VERSION } from "./version.ts";

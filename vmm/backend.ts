@@ -1,6 +1,6 @@
 // The one place that picks a Host, and so the one that knows which kind it is.
 import type { Arch } from "../kvm/abi/attributes.ts";
-import { KvmError, Refusal } from "../kvm/error.ts";
+import { asRefusal, KvmError, Refusal } from "../kvm/error.ts";
 import type { Host } from "../kvm/host.ts";
 import { Kvm } from "../kvm/kvm.ts";
 import { DEFAULT_PRESET, toBoard } from "./config/board.ts";
@@ -112,8 +112,7 @@ async function usableLinux(): Promise<Host | Refusal> {
     using kvm = Kvm.open(await linux());
     return kvm.host;
   } catch (error) {
-    if (error instanceof Refusal) return error;
-    throw error;
+    return asRefusal(error);
   }
 }
 

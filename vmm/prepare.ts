@@ -1,6 +1,6 @@
 // All that comes before a VM: picking the backend, loading the guest, and making the plan.
 import type { Findings } from "../devices/findings.ts";
-import { Refusal } from "../kvm/error.ts";
+import { asRefusal, Refusal } from "../kvm/error.ts";
 import type { Host } from "../kvm/host.ts";
 import { traced } from "../kvm/trace.ts";
 import { type Backend, Backends } from "./backend.ts";
@@ -70,9 +70,4 @@ export class Workshop implements Disposable {
   [Symbol.dispose](): void {
     this.backends[Symbol.dispose]();
   }
-}
-
-export function asRefusal(error: unknown): Refusal {
-  if (error instanceof Refusal) return error;
-  throw error;
 }

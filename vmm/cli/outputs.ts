@@ -17,7 +17,6 @@ function checkOutputs(
 ): void {
   const identity = (path: string): string => existingTarget(path) ?? resolve(path);
   const outputs = Object.entries({ csv, html, save: save?.path }).filter(([, path]) => path);
-  if (!outputs.length) return;
   const taken = new Map([subject, ...guestFiles].map((path) => [identity(path), "an input"]));
   for (const [flag, path] of outputs as [string, string][]) {
     // Saving over the snapshot that was resumed is how a VM is carried on and on.

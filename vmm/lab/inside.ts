@@ -1,8 +1,8 @@
 // The program that the lab runs for --backend lab.
+import { asRefusal } from "../../kvm/error.ts";
 import { COMMANDS } from "../commands.ts";
 import { ConfigError, InputError } from "../errors.ts";
 import { writeAll } from "../files.ts";
-import { asRefusal } from "../prepare.ts";
 import { compactJson } from "../report/json.ts";
 import { type Job, JOB_PATH, type LabEvent } from "./job.ts";
 

@@ -2,8 +2,10 @@
 import type { Findings, Path } from "../../devices/findings.ts";
 import type { Pmu } from "../../devices/pmu.ts";
 import { describeCpus } from "../../kvm/cpu_list.ts";
+import { Refusal } from "../../kvm/error.ts";
 import type { Host } from "../../kvm/host.ts";
 import type { VcpuSettings } from "../config/schema.ts";
+import { NO_PMU } from "../probe.ts";
 import { listed, suggestion } from "../words.ts";
 import { type Cluster, clusterNamed, clusterOf, describeCluster } from "./clusters.ts";
 
@@ -43,6 +45,7 @@ export function choosePmu(
 ): PmuChoice | undefined {
   const { pmus } = host.info;
   const clusters = all.filter(({ name }) => pmus.some((pmu) => pmu.name === name));
+  if (!clusters.length) throw new Refusal(NO_PMU);
   const chosen = (cluster: Cluster, choice: Pmu["choice"]): PmuChoice => ({
     host: { ...pmus.find(({ name }) => name === cluster.name)!, cpus: cluster.cpus },
     choice,

@@ -7,13 +7,11 @@ import { planPmu, type Pmu } from "../../devices/pmu.ts";
 import { planTimers, type Timers } from "../../devices/timer.ts";
 import { tscOffsetCalls } from "../../devices/tsc.ts";
 import type { Arch } from "../../kvm/abi/attributes.ts";
-import { Refusal } from "../../kvm/error.ts";
 import type { Host } from "../../kvm/host.ts";
 import { type MemoryMap, planMemory } from "../boot/memory_map.ts";
 import { archOf } from "../config/board.ts";
 import type { Settings, VcpuSettings } from "../config/schema.ts";
 import type { Guest } from "../guest/program.ts";
-import { NO_PMU } from "../probe.ts";
 import { type Cluster, clusterOf, clustersOf } from "./clusters.ts";
 import { choosePmu, resolvePins, warnOfDefaultPmu } from "./placement.ts";
 import { type Measured, resolvePmu } from "./pmu.ts";
@@ -83,9 +81,6 @@ export function makePlan(settings: Settings, host: Host, guest: Guest, findings:
   for (const [index, { pmuIrq }] of vcpus.entries()) {
     if (wanted || !isArm64 || pmuIrq === undefined) continue;
     findings.problem(["vcpus", index, "pmuIrq"], 'the guest has no PMU. Add "pmu": {}.');
-  }
-  if (wanted && !clusters.some(({ name }) => host.info.pmus.some((pmu) => pmu.name === name))) {
-    throw new Refusal(NO_PMU);
   }
   const chosen = wanted && choosePmu(wanted.select, ownPins, { host, clusters }, findings);
   const anywhere = chosen && chosen.choice !== "default" ? chosen.host.cpus : host.getAffinity();
